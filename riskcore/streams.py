@@ -1,0 +1,32 @@
+"""Random streams keyed by meaning.
+
+A stream depends on the seed and on words such as the block's number, the line, the company and the purpose. It never
+depends on a position, a worker or the clock, so any piece of a run can be computed again, anywhere, to the same bits.
+"""
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Streams:
+    """A family of independent streams: `Streams(1).under("fire").generator("counts")`."""
+
+    seed: int
+    words: tuple[str | int, ...] = ()
+
+    def under(self, *words: str | int) -> "Streams":
+        return Streams(self.seed, self.words + words)
+
+    def generator(self, *words: str | int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(int.from_bytes(self._digest(words), "little")))
+
+    def key(self, *words: str | int) -> np.uint64:
+        """A key for the counter-based generator of the compiled kernels."""
+        return np.uint64(int.from_bytes(self._digest(words)[:8], "little"))
+
+    def _digest(self, words: tuple[str | int, ...]) -> bytes:
+        return hashlib.blake2b(json.dumps([self.seed, *self.words, *words]).encode(), digest_size=16).digest()
