@@ -1,0 +1,196 @@
+"""A job: one sequence of stages, run plainly or as a Prefect flow, on local workers or a cluster."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+from flows import terminal
+from flows.orchestration import home
+from flows.progress import progress
+from riskcore.errors import InputError
+from tasks import cluster
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+    from flows.workforce import Workforce
+    from storage.folder import RunFolder
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Where:
+    """Where a job runs. `scheduler` is a Dask scheduler's address, or a client that the caller will close."""
+
+    workers: int | None = None
+    scheduler: "str | Client | None" = None
+    prefect: bool = True
+    started: cluster.LocalWorkers | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("give --workers (local processes) or --scheduler (a cluster), not both")
+        if self.workers is not None and (type(self.workers) is not int or self.workers < 1):
+            raise InputError(f"workers must be a whole number of at least 1, not {self.workers!r}")
+
+
+class Recorder:
+    """Where a job's course is recorded. This one keeps nothing; Prefect's keeps it all."""
+
+    def stage(self, name: str, work: Callable[[], T]) -> T:
+        return work()
+
+    def log(self, text: str, *, warning: bool = False) -> None:
+        pass
+
+    def progress(self, label: str) -> Callable[[float], None]:
+        """A function that takes the share done."""
+        return lambda share: None
+
+    def check(self) -> None:
+        """Raise if the job has been cancelled."""
+
+    def publish(self, name: str, content: Any) -> None:
+        pass
+
+    def link(self, name: str, url: str) -> None:
+        pass
+
+    def event(self, name: str, payload: dict[str, Any]) -> None:
+        pass
+
+
+class Job:
+    """What the body of a flow works with."""
+
+    def __init__(self, where: Where, recorder: Recorder, cleanup: ExitStack) -> None:
+        self.prefect = where.prefect
+        self.timings: dict[str, dict[str, float]] = {}
+        self.warnings: list[str] = []
+        self._where, self._recorder, self._cleanup = where, recorder, cleanup
+        self._workforce: Workforce | None = None
+
+    @property
+    def client(self) -> "Client":
+        """The Dask client. A job that never asks for it starts no cluster."""
+        return self._workers().client
+
+    @property
+    def threads(self) -> int:
+        return self._workers().threads
+
+    def stage(self, name: str, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `work` as one named step, and time it over the driver and the workers."""
+        wall, cpu = time.perf_counter(), self._cpu_seconds()
+        result = self._recorder.stage(name, lambda: work(*args, **kwargs))
+        spent = {"wall_seconds": time.perf_counter() - wall, "cpu_seconds": self._cpu_seconds() - cpu}
+        before = self.timings.get(name, {})
+        self.timings[name] = {key: round(before.get(key, 0.0) + spent[key], 4) for key in spent}
+        return result
+
+    def gather(self, futures: "Iterable[Future]", label: str) -> list[Any]:
+        """The futures' results in order. The first failure is raised at once, and cancels the rest."""
+        waiting = list(futures)
+        if not waiting:
+            return []
+        record = self._recorder.progress(label)
+        with progress(label, len(waiting)) as show:
+
+            def advance(done: int) -> None:
+                show(done)
+                record(done / len(waiting))
+                self._recorder.check()
+
+            return self._workers().gather(waiting, advance)
+
+    def share(self, folder: "RunFolder", inputs: Iterable[str] = ()) -> None:
+        """Check that a cluster's workers, and any that join later, can use the claimed folder and the inputs."""
+        if isinstance(self._where.scheduler, str):
+            self._workers().share(folder, [str(location) for location in inputs])
+
+    def note(self, text: str) -> None:
+        terminal.note(text)
+        self._recorder.log(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            terminal.warning(text)
+            self._recorder.log(text, warning=True)
+
+    def publish(self, name: str, content: Any) -> None:
+        """Show a table (Arrow, or a list of dicts), Markdown or a PNG in Prefect; a function is called for it."""
+        self._recorder.publish(name, content)
+
+    def emit(self, name: str, payload: dict[str, Any]) -> None:
+        """Send a Prefect event, on which an automation can act."""
+        self._recorder.event(name, payload)
+
+    def provenance(self) -> dict[str, Any]:
+        from storage.software import versions
+
+        return {"versions": versions(), "timings": dict(self.timings), "warnings": list(self.warnings)}
+
+    def _cpu_seconds(self) -> float:
+        return time.process_time() + (self._workforce.cpu_seconds() if self._workforce else 0.0)
+
+    def _workers(self) -> "Workforce":
+        if self._workforce is None:
+            scheduler = self._where.scheduler
+            local = self._where.started
+            if scheduler is None and local is None:
+                local = self._cleanup.enter_context(cluster.LocalWorkers(self._where.workers, dashboard=self.prefect))
+            from flows.workforce import Workforce
+
+            if local is not None:
+                client = local.client()
+            elif isinstance(scheduler, str):
+                client = cluster.connect(scheduler)
+                self._cleanup.callback(cluster.disconnect, client)
+            else:
+                client = scheduler
+            workforce = Workforce(client, foreign=isinstance(scheduler, str), note=self.note)
+            workforce.assemble(self._recorder.check)
+            self._workforce = workforce
+            if self.prefect:
+                self._recorder.link("Dask dashboard", client.dashboard_link)
+        return self._workforce
+
+
+@contextmanager
+def warming(where: Where) -> Iterator[Where]:
+    """Start the local workers and Prefect's server in other processes, while the caller reads its input."""
+    if where.prefect:
+        home.warm()
+    if where.scheduler is not None or where.started is not None:
+        yield where
+        return
+    with cluster.LocalWorkers(where.workers, dashboard=where.prefect) as workers:
+        yield replace(where, started=workers)
+
+
+def launch(kind: str, title: str, body: Callable[[Job], T], where: Where) -> T:
+    """Call `body`; under Prefect, as a run named `title` of the flow `kind`."""
+
+    def run(recorder: Recorder) -> T:
+        with ExitStack() as cleanup:
+            return body(Job(where, recorder, cleanup))
+
+    if not where.prefect:
+        return run(Recorder())
+    if home.warm():
+        terminal.note("Starting Prefect's embedded server (--no-prefect skips it; `riskagg ui` keeps one running)")
+    from flows.orchestration.recording import run_as_flow
+
+    return run_as_flow(kind, title, run)
+
+
+def as_text(text: object) -> str:
+    """Users' text as one line of Markdown that shows it and does nothing else."""
+    line = " ".join(terminal.plain(text).plain.split())
+    return re.sub(r"[!-/:-@\[-`{-~]", lambda found: f"&#{ord(found.group())};", line)
