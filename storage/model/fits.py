@@ -1,0 +1,59 @@
+"""What may stand in a model file in place of parameters: `fit`, and the options beside it."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from riskcore.errors import InputError
+from storage.schema import Name, Number, Section, Whole
+
+Positive = Annotated[Number, Field(gt=0)]
+PriceIndex = Annotated[dict[Name, Positive], Field(min_length=1)]
+
+Family = Literal[
+    "auto",
+    "lognormal",
+    "gamma",
+    "weibull",
+    "exponential",
+    "normal",
+    "beta",
+    "pareto",
+    "gpd",
+    "loggamma",
+    "burr",
+    "mbbefd",
+    "spliced",
+    "empirical",
+]
+
+
+class LossRatioFit(Section):
+    """A distribution fitted to the market's loss ratios in `history`."""
+
+    fit: Family
+
+
+class SeverityFit(Section):
+    """A ground-up distribution fitted to the line's rows in `claims`."""
+
+    fit: Family
+    amounts: Literal["ground_up", "paid"] = "ground_up"
+    price_index: PriceIndex | None = None
+    per_policy: Annotated[bool, Field(strict=True)] = False
+    threshold: Positive | None = None
+    min_own_claims: Annotated[Whole, Field(ge=10)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.threshold is not None and self.fit != "spliced":
+            raise InputError("threshold is used only with fit: spliced")
+        if self.fit == "normal":
+            raise InputError("a severity cannot be normal, because a claim cannot be negative")
+        return self
+
+
+class FrequencyFit(Section):
+    """A rate and a market factor fitted to counts and exposure by period."""
+
+    fit: Literal["auto", "poisson", "negative_binomial"]
