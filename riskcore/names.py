@@ -1,0 +1,25 @@
+"""One spelling for a name, however the keyboard wrote it."""
+
+import re
+import unicodedata
+
+_DIGITS = {zero + digit: str(digit) for zero in (0x0660, 0x06F0, 0xFF10) for digit in range(10)}
+# Soft hyphen, tatweel, joiners, byte-order mark and direction marks: none of them changes what a reader sees.
+_UNSEEN = [0xAD, 0x061C, 0x0640, 0x200B, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF]
+_UNSEEN += [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]
+_SPACES = [0x200C, *range(0x20), *range(0x7F, 0xA0)]
+_PLAIN = (
+    _DIGITS | dict.fromkeys(_UNSEEN, "") | dict.fromkeys(_SPACES, " ") | {ord("ي"): "ی", ord("ى"): "ی", ord("ك"): "ک"}
+)
+_JOINED_LETTERS = re.compile("[\ufb50-\ufdff\ufe70-\ufefc]+")
+
+
+def normal_name(text: str) -> str:
+    """`text` with the Persian yeh and kaf, ASCII digits, single spaces and no invisible marks. Case is kept.
+
+    The zero-width non-joiner counts as a space, because typists use either inside a compound word.
+    """
+    if not text.isascii():
+        text = _JOINED_LETTERS.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+        text = unicodedata.normalize("NFC", text)
+    return " ".join(text.translate(_PLAIN).split())

@@ -1,0 +1,33 @@
+"""The one reader behind every table and calculator.
+
+source, layouts   what the model file says, and what a table must hold
+plan              on the driver: find the files, settle their formats, cut them into parts
+rows              on a worker: one part as checked, typed Arrow columns
+outcome           on the driver: all the parts' problems as one error, or as rejected rows
+frames            the three steps at once, for small tables
+"""
+
+from storage.locations import MissingInput as MissingInput
+from storage.locations import folder_of as folder_of
+from storage.tables.checks import Allowed as Allowed
+from storage.tables.frames import Table as Table
+from storage.tables.frames import read_columns as read_columns
+from storage.tables.frames import read_table as read_table
+from storage.tables.layouts import CLAIMS as CLAIMS
+from storage.tables.layouts import COMPANIES as COMPANIES
+from storage.tables.layouts import HISTORY as HISTORY
+from storage.tables.layouts import LAYOUTS as LAYOUTS
+from storage.tables.layouts import POLICIES as POLICIES
+from storage.tables.layouts import PREMIUMS as PREMIUMS
+from storage.tables.layouts import Column as Column
+from storage.tables.layouts import Layout as Layout
+from storage.tables.outcome import Outcome as Outcome
+from storage.tables.outcome import Report as Report
+from storage.tables.outcome import settle as settle
+from storage.tables.plan import Part as Part
+from storage.tables.plan import digest as digest
+from storage.tables.plan import file_hashes as file_hashes
+from storage.tables.plan import plan_parts as plan_parts
+from storage.tables.rows import PartRows as PartRows
+from storage.tables.rows import read_part as read_part
+from storage.tables.source import TableSource as TableSource

@@ -1,0 +1,70 @@
+"""What can be wrong with a row."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.tables import values
+from storage.tables.layouts import Column
+from storage.tables.plan import Part
+from storage.tables.sheets import Mask, Positions, mask_of
+from storage.tables.values import Typed
+
+Allowed = Mapping[str, tuple[Collection[str], str]]  # column: the names permitted, and "a line of the model"
+Fault = tuple[str | None, Positions, list[str]]  # a column, the rows at fault and the cause for each
+
+
+def row_faults(typed: dict[str, Typed], part: Part, allowed: Allowed) -> Iterator[Fault]:
+    layout = part.layout
+    for name, column in typed.items():
+        if name not in part.source.constants:
+            yield from column_faults(column, layout[name], allowed)
+        if (other := layout[name].not_before) in typed:
+            early = pc.less(column.values, typed[other].values)
+            yield _fault(name, early, column.values, f"is before the {other}")
+    groups = [group for group in layout.one_of if set(group) <= typed.keys()]
+    if groups:
+        filled = np.any([np.all([~_blank(typed[name]) for name in group], axis=0) for group in groups], axis=0)
+        cause = f"needs {', or '.join(' and '.join(group) for group in groups)}"
+        yield None, np.flatnonzero(~filled), [cause] * int((~filled).sum())
+
+
+def column_faults(typed: Typed, column: Column, allowed: Allowed) -> Iterator[Fault]:
+    name, cells = column.name, typed.values
+    yield name, typed.bad, typed.causes
+    if column.required and cells.null_count:
+        blank = np.flatnonzero(_blank(typed))
+        yield name, blank, ["is blank"] * len(blank)
+    if column.kind == "name" and name in allowed:
+        yield name, *values.unknown_names(cells, *allowed[name])
+    if column.kind != "number":
+        return
+    finite = pc.is_finite(cells)
+    if finite.false_count:
+        yield _fault(name, pc.invert(finite), cells, "is not a finite number")
+        cells = pc.if_else(finite, cells, None)
+    if column.minimum is not None:
+        cause = f"is below {column.minimum:g}" if column.minimum else "is negative"
+        yield _fault(name, pc.less(cells, float(column.minimum)), cells, cause)
+    if column.positive:
+        yield _fault(name, pc.less_equal(cells, 0.0), cells, "is not above 0")
+    if column.maximum is not None:
+        cause = f"is above {column.maximum:g}" + "; write a percentage with its % sign" * column.ratio
+        yield _fault(name, pc.greater(cells, float(column.maximum)), cells, cause)
+    if column.whole:
+        yield _fault(name, pc.not_equal(cells, pc.floor(cells)), cells, "is not a whole number")
+
+
+def _blank(typed: Typed) -> Mask:
+    blank = mask_of(typed.values.is_null()).copy()
+    blank[typed.bad] = False
+    return blank
+
+
+def _fault(name: str, flags: pa.Array, cells: pa.Array, cause: str) -> Fault:
+    if not flags.true_count:
+        return name, np.empty(0, np.int64), []
+    bad = np.flatnonzero(mask_of(flags))
+    return name, bad, [f"{text} {cause}" for text in cells.take(bad).cast(pa.string()).to_pylist()]

@@ -1,0 +1,92 @@
+"""Small tables and calculators' columns, read whole into pandas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.locations import redact
+from storage.schema import validate
+from storage.tables.checks import Allowed
+from storage.tables.layouts import Column, Layout
+from storage.tables.outcome import settle
+from storage.tables.plan import digest, file_hashes, plan_parts
+from storage.tables.rows import PartRows, read_part
+from storage.tables.source import TableSource
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TYPES = {"name": pa.string(), "id": pa.string(), "number": pa.float64(), "date": pa.date32()}
+
+
+@dataclass
+class Table:
+    frame: "pd.DataFrame"  # every column of the layout, with defaults filled in, then `file` and `row`
+    given: set[str]  # the columns that the source has
+    rejected: pa.Table
+    warnings: list[str]
+    hashes: dict[str, str]
+
+
+def read_table(source: TableSource, layout: Layout, base: str | Path, allowed: Allowed | None = None) -> Table:
+    parts = plan_parts(source, layout, base)
+    read = [read_part(part, allowed) for part in parts]
+    if layout.unique:
+        _reject_repeats(read, layout.unique)
+    outcome = settle(parts, [rows.report() for rows in read])
+    tables = []
+    for rows, offset in zip(read, outcome.offsets, strict=True):
+        place = {"file": pa.repeat(rows.part.file, len(rows.table)), "row": pc.add(rows.table["row"], offset)}
+        tables.append(pa.table({column.name: _filled(rows.table, column) for column in layout.columns} | place))
+    return Table(
+        pa.concat_tables(tables).to_pandas(date_as_object=False),
+        {name for rows in read for name in rows.table.column_names} - {"row"},
+        outcome.rejected,
+        outcome.warnings,
+        file_hashes(parts, [digest(part) for part in parts]),
+    )
+
+
+def read_columns(
+    path: str | Path, numbers: Sequence[str] = (), texts: Sequence[str] = (), dates: Sequence[str] = (), **options: Any
+) -> Table:
+    """Columns of any file, by its own names. Blanks stay, as NaN; `options` are those of a TableSource."""
+    columns = [Column(name, "number", ratio=True) for name in numbers]
+    columns += [Column(name, "name") for name in texts] + [Column(name, "date") for name in dates]
+    # A leading space keeps the user's names apart from `file` and `row`.
+    asked = {f" {column.name}": column for column in columns}
+    layout = Layout("columns", tuple(replace(column, name=key) for key, column in asked.items()))
+    settings = {"blanks": ["NaN"]} | {key: value for key, value in options.items() if value is not None}
+    settings |= {"path": str(path), "columns": {key: column.name for key, column in asked.items()}}
+    table = read_table(validate(TableSource, settings, redact(str(path))), layout, ".")
+    names = {key: column.name for key, column in asked.items()}
+    table.frame = table.frame.drop(columns=list({"file", "row"} & set(names.values()))).rename(columns=names)
+    table.given = set(names.values())
+    return table
+
+
+def _filled(table: pa.Table, column: Column) -> pa.Array:
+    kind = _TYPES[column.kind]
+    cells = table[column.name].cast(kind) if column.name in table.column_names else pa.nulls(len(table), kind)
+    return cells if column.default is None else cells.fill_null(float(column.default))
+
+
+def _reject_repeats(read: Sequence[PartRows], key: tuple[str, ...]) -> None:
+    """Nobody can tell which of two rows is meant, so neither can be skipped."""
+    seen: set[tuple[object, ...]] = set()
+    for rows in read:
+        if not set(key) <= set(rows.table.column_names):
+            continue
+        repeated = np.zeros(len(rows.table), bool)
+        causes = []
+        for index, values in enumerate(zip(*(rows.table[name].to_pylist() for name in key), strict=True)):
+            if values in seen and None not in values:
+                repeated[index] = True
+                causes.append(f"{', '.join(map(repr, values))} is listed more than once")
+            seen.add(values)
+        rows.reject(repeated, key[0], causes, skippable=False)

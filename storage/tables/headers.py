@@ -1,0 +1,140 @@
+"""Which row is the header, and which of its columns are ours."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+
+from riskcore.errors import InputError, nearest
+from riskcore.names import normal_name
+from storage.tables.layouts import Layout
+from storage.tables.source import TableSource
+from storage.tables.totals import is_total
+
+HEADER_SEARCH_ROWS = 100
+_MISSPELT = 0.85  # similarity from which a header is taken for a slip of the pen
+_UNIT = re.compile(r"[(\[].*|[%$€£].*")
+
+
+@dataclass
+class Matching:
+    positions: dict[str, int]  # ours: the place in the header
+    where: list[tuple[int, tuple[str, ...]]]
+    wide: dict[str, int] = field(default_factory=dict)  # the names that have a column each
+    warnings: list[str] = field(default_factory=list)
+
+
+def header_key(text: str) -> str:
+    """Headers ignore case, spaces, hyphens and underscores."""
+    return re.sub(r"[ _-]", "", normal_name(text).casefold())
+
+
+def expected_keys(source: TableSource, layout: Layout) -> set[str]:
+    theirs = [source.columns.get(name, name) for name in layout.names]
+    return {header_key(name) for name in [*theirs, *source.where] if name is not None}
+
+
+def find_header(rows: Sequence[Sequence[str]], expected: Collection[str], given: int | None) -> tuple[tuple, int]:
+    """A score and the index of the likeliest header: most expected names, then most like the rows below it."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    scores = []
+    for index in range(min(len(rows), HEADER_SEARCH_ROWS)) if given is None else range(len(rows))[given : given + 1]:
+        if filled[index]:
+            known = len({header_key(cell) for cell in rows[index]}.intersection(expected))
+            below = [len(row) for row, count in zip(rows[index:][:30], filled[index:], strict=False) if count]
+            even = below.count(len(rows[index])) >= 0.8 * len(below)
+            scores.append((known, even, filled[index], -index) if known else (0, filled[index], even, -index))
+    best = max(scores, default=(-1, 0, 0, 0))
+    return best, -best[3]
+
+
+def check_keys(source: TableSource, layout: Layout) -> None:
+    """Refuse `columns` and `constants` that the table has no use for."""
+    for option, names in (("columns", source.columns), ("constants", source.constants)):
+        for name in names:
+            if name not in layout.names:
+                turned = option == "columns" and source.columns[name] in layout.names
+                hint = f"write it as {source.columns[name]}: {name}" if turned else nearest(name, layout.names)
+                raise InputError(f"{option}: {name!r} is not a column of {layout.name}; {hint}")
+    for name in source.constants:
+        if source.columns.get(name) is not None:
+            raise InputError(f"{name} is under both columns and constants; keep one")
+
+
+def match_columns(header: Sequence[str], source: TableSource, layout: Layout) -> Matching:
+    """Place our columns in the header, or raise with everything that is wrong with it."""
+    faults: list[str] = []
+    keys = [header_key(name) for name in header]
+    known = [normal_name(name) for name in header if name.strip()]
+
+    def find(name: str, asked: bool, taken: Collection[int] = ()) -> int | None:
+        places = [place for place, key in enumerate(keys) if key == header_key(name) and place not in taken]
+        if asked:
+            places = [place for place in places if header[place].strip() == name] or places
+        if len(places) > 1:
+            faults.append(f"columns {places[0] + 1} and {places[1] + 1} are both called {name!r}; rename one")
+        if asked and not places:
+            faults.append(f"there is no column {name!r}; {nearest(name, known)}")
+        return places[0] if places else None
+
+    asked = {ours: find(theirs, True) for ours, theirs in source.columns.items() if theirs is not None}
+    taken = [place for place in asked.values() if place is not None]
+    found = asked | {name: find(name, False, taken) for name in layout.names if name not in source.columns}
+    matching = Matching(
+        {name: place for name in layout.names if (place := found.get(name)) is not None},
+        [(place, values) for name, values in source.where.items() if (place := find(name, True)) is not None],
+    )
+    for name in matching.positions.keys() & source.constants.keys():
+        faults.append(f"{name} is both a column and a constant; drop the constant, or add columns: {{{name}: null}}")
+
+    used = {*matching.positions.values(), *(place for place, _ in matching.where)}
+    spare = {
+        place: normal_name(name)
+        for place, name in enumerate(header)
+        if keys[place] and place not in used and keys[place] not in map(header_key, layout.names)
+    }
+    have = {*matching.positions, *source.constants, *asked}
+    if layout.wide and not have & {layout.wide[0], *(name for group in layout.one_of for name in group)}:
+        matching.wide = {name: place for place, name in spare.items() if not is_total(name)}
+        if len(set(spare.values())) < len(spare):
+            faults.append(f"two columns name the same {layout.wide[0]}; rename one")
+        if matching.wide:
+            have, spare = have | set(layout.wide), {}
+
+    for column in layout.columns:
+        if column.required and column.name not in have:
+            faults.append(
+                f"there is no column {column.name!r} among {_listed(known)}; "
+                f"name it with columns: {{{column.name}: ...}} or give it under constants"
+            )
+        elif column.name not in have and column.name not in source.columns:
+            _look_alikes(column.name, list(spare.values()), faults, matching.warnings)
+    if layout.one_of and not any(have.issuperset(group) for group in layout.one_of):
+        faults.append(f"{layout.name} needs {layout.one_of_text}, but the columns are {_listed(known)}")
+    if source.rows is not None and spare:
+        faults = [f"unknown column {name!r}; {nearest(name, layout.names)}" for name in spare.values()]
+    if faults:
+        raise InputError("\n".join(faults))
+    return matching
+
+
+def _look_alikes(ours: str, spare: list[str], faults: list[str], warnings: list[str]) -> None:
+    """An optional column that is misspelt would change the result unnoticed."""
+    key = header_key(ours)
+    for theirs in spare:
+        other = header_key(_UNIT.sub("", theirs))
+        cure = f"add columns: {{{ours}: {theirs!r}}} to read it, or columns: {{{ours}: null}} to leave it"
+        swapped = len(key) > 3 and sorted(key) == sorted(other)
+        if swapped or SequenceMatcher(None, key, other).ratio() >= _MISSPELT:
+            faults.append(f"the column {theirs!r} looks like {ours}; {cure}")
+        elif (len(other) > 3 and key.startswith(other)) or _has_word(theirs, ours):
+            warnings.append(f"the column {theirs!r} is not read as {ours}; {cure}")
+
+
+def _has_word(theirs: str, ours: str) -> bool:
+    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", "_", theirs).lower()
+    return f"_{ours}_" in f"_{words}_"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:25]) + (", ..." if len(names) > 25 else "")

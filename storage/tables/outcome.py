@@ -1,0 +1,122 @@
+"""On the driver: the problems of all parts as one error, or as rejected rows and a warning."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from riskcore.errors import InputError
+from storage.tables.plan import Part
+
+PROBLEMS = pa.schema({"row": pa.int64(), "column": pa.string(), "value": pa.string(), "cause": pa.string()})
+REJECTED = pa.schema([("table", pa.string()), ("file", pa.string()), *PROBLEMS])
+MAX_LISTED = 50
+_MAX_ROWS_NAMED = 8
+
+
+@dataclass
+class Report:
+    """What the driver learns of a part: no good row is in it."""
+
+    span: int  # rows in the editor
+    found: int  # rows with anything in them
+    selected: int  # of those, the rows that `where` keeps
+    kept: int
+    bad_rows: int
+    problems: pa.Table  # all of them only if bad rows are to be skipped
+    fatal: bool  # skipping rows would be no cure
+    totals: list[int]
+    currencies: set[str]
+    warnings: list[str]
+
+
+@dataclass
+class Outcome:
+    rows: int
+    rejected: pa.Table
+    warnings: list[str]
+    files: list[str]
+    offsets: list[int]  # what each part's `row` lacks to be the number that the editor shows
+
+    def place(self, part: int, row: int) -> str:
+        return f"{self.files[part]}, row {self.offsets[part] + row}"
+
+
+def settle(parts: Sequence[Part], reports: Sequence[Report]) -> Outcome:
+    """Raise one InputError for everything wrong with a table, or say what was left out of it."""
+    offsets: list[int] = []
+    for number, part in enumerate(parts):
+        offsets.append(offsets[-1] + reports[number - 1].span if part.index else part.rows_above)
+    rejected = pa.concat_tables(map(_located, parts, reports, offsets))
+    kept, bad = sum(report.kept for report in reports), sum(report.bad_rows for report in reports)
+    source, layout = parts[0].source, parts[0].layout
+    name = parts[0].file if len(parts) == parts[0].count else f"tables.{layout.name}"
+
+    fatal = any(report.fatal for report in reports)
+    if bad and (fatal or not kept or source.bad_rows == "refuse"):
+        lines = _describe(rejected)
+        if bad > 1 and not fatal:
+            cure = "put them right, or set bad_rows: skip" if kept else "no row is left"
+            lines.append(f"{name}: {bad:,} bad rows; {cure}")
+        raise InputError("\n".join(lines))
+    if not kept:
+        if any(report.found for report in reports) and not any(report.selected for report in reports):
+            wanted = ", ".join(f"{column}: {' or '.join(values)}" for column, values in source.where.items())
+            raise InputError(f"{name}: where keeps no row; none has {wanted}")
+        raise InputError(f"{name}: the table has no rows")
+    if len(currencies := {currency for report in reports for currency in report.currencies}) > 1:
+        raise InputError(f"{name}: amounts are in {' and '.join(sorted(currencies))}; convert them to one currency")
+
+    warnings = [warning for part in parts for warning in part.warnings]
+    totals: dict[str, list[int]] = {}
+    for part, report, offset in zip(parts, reports, offsets, strict=True):
+        warnings += report.warnings
+        totals.setdefault(part.file, []).extend(offset + row for row in report.totals)
+    warnings += [
+        f"{file}, {_rows(rows)}: left out as totals; set total_rows: keep if that is wrong"
+        for file, rows in totals.items()
+        if rows
+    ]
+    if bad:
+        warnings.append(f"{layout.name}: skipped {bad:,} bad row(s) of {bad + kept:,}; first {_describe(rejected)[0]}")
+    return Outcome(kept, rejected, _few(warnings), [part.file for part in parts], offsets)
+
+
+def _located(part: Part, report: Report, offset: int) -> pa.Table:
+    problems = report.problems
+    labels = [pa.repeat(text, len(problems)) for text in (part.layout.name, part.file)]
+    return pa.table([*labels, pc.add(problems["row"], offset), *problems.columns[1:]], schema=REJECTED)
+
+
+def _describe(rejected: pa.Table) -> list[str]:
+    """A line for each distinct problem. Where there are too many, every column still gets its turn."""
+    grouped = rejected.group_by(["file", "column", "cause"], use_threads=False).aggregate([("row", "list")])
+    lines = []
+    seen: Counter[str | None] = Counter()
+    for group in grouped.slice(0, 100 * MAX_LISTED).to_pylist():
+        seen[group["column"]] += 1
+        subject = f"{group['column']} " if group["column"] else ""
+        text = f"{group['file']}, {_rows(group['row_list'])}: {subject}{group['cause']}"
+        lines.append((seen[group["column"]], group["file"], group["row_list"][0], _clipped(text)))
+    listed = [line[3] for line in sorted(sorted(lines)[:MAX_LISTED], key=lambda line: line[1:3])]
+    return listed + ["and more"] * (len(grouped) > MAX_LISTED)
+
+
+def _rows(rows: Sequence[int]) -> str:
+    named = ", ".join(map(str, rows[:_MAX_ROWS_NAMED]))
+    return f"row {named}" if len(rows) == 1 else f"rows {named}{' and more' * (len(rows) > _MAX_ROWS_NAMED)}"
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) < 600 else f"{text[:300]} ... {text[-200:]}"
+
+
+def _few(warnings: list[str]) -> list[str]:
+    """A folder of a thousand like files should not give a thousand like warnings."""
+    files: dict[str, list[str]] = {}
+    for warning in dict.fromkeys(warnings):
+        file, _, text = warning.partition(": ")
+        files.setdefault(text, []).append(file)
+    return [f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {text}" for text, names in files.items()]

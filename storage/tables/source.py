@@ -1,0 +1,76 @@
+"""A table as the model file describes it."""
+
+import io
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+
+from riskcore.errors import InputError
+from storage.schema import Section, Text, Whole
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed, json_schema_input_type=Text | list[Text])]
+# Inline cells are kept as written and read like a file's, so that 007 stays 007.
+Row = dict[Text, Text | None]
+
+
+class TableSource(Section):
+    """Where a table's rows are, which of them to keep, and what settles the way they are written."""
+
+    path: Text | None = Field(None, description="A file, folder, glob or URL, from the model file's folder")
+    rows: tuple[Row, ...] | None = Field(None, description="The rows themselves, in place of a path")
+    where: dict[Text, Texts] = Field({}, description="Keep the rows with these values, by the file's own column names")
+    columns: dict[Text, Text | None] = Field({}, description="Our column name: the file's, or null to leave it unread")
+    constants: dict[Text, Text] = Field({}, description="Values for the columns that the file lacks")
+    bad_rows: Literal["refuse", "skip"] = Field("refuse", description="Stop at bad rows, or list them and go on")
+    renew: StrictBool = Field(False, description="Give each policy in force a full year")
+    encoding: Text | None = Field(None, description="Such as utf-8, cp1252 or cp1256")
+    separator: Text | None = Field(None, description="One character, or the word tab")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
+    date_order: Literal["day-first", "month-first"] | None = Field(None, description="How to read 01/02/2026")
+    sheet: Text | None = Field(None, description="The name of a workbook's sheet")
+    header_row: Annotated[Whole, Field(ge=1)] | None = Field(None, description="The row that names the columns")
+    blanks: Texts = Field((), description="Values that stand for a blank number or date, such as -99")
+    total_rows: Literal["skip", "keep"] = Field("skip", description="Whether rows that look like totals are left out")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, value: Any) -> Any:
+        if isinstance(value, str | Path):
+            return {"path": str(value)}
+        return {"rows": value} if isinstance(value, list | tuple) else value
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> dict[str, Any]:
+        rows = {"type": "array", "items": {"type": "object"}}
+        return {"anyOf": [{"type": "string"}, rows, handler(schema)]}
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if bool(self.path) == (self.rows is not None):
+            raise InputError("give either a path or rows")
+        if self.rows == ():
+            raise InputError("has no rows")
+        return self
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            io.TextIOWrapper(io.BytesIO(), name or "utf-8")
+        except LookupError:
+            raise InputError(f"{name!r} is not an encoding; try utf-8, utf-16, cp1252 or cp1256") from None
+        return name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, mark: str | None) -> str | None:
+        mark = "\t" if mark in ("tab", "\\t") else mark
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0'):
+            raise InputError(f"{mark!r} cannot separate columns; give one character, such as ';', or the word tab")
+        return mark
