@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from flows import terminal
-from flows.orchestration import home
 from flows.progress import progress
 from riskcore.errors import InputError
 from tasks import cluster
@@ -166,6 +165,8 @@ class Job:
 def warming(where: Where) -> Iterator[Where]:
     """Start the local workers and Prefect's server in other processes, while the caller reads its input."""
     if where.prefect:
+        from flows.orchestration import home
+
         home.warm()
     if where.scheduler is not None or where.started is not None:
         yield where
@@ -183,6 +184,8 @@ def launch(kind: str, title: str, body: Callable[[Job], T], where: Where) -> T:
 
     if not where.prefect:
         return run(Recorder())
+    from flows.orchestration import home
+
     if home.warm():
         terminal.note("Starting Prefect's embedded server (--no-prefect skips it; `riskagg ui` keeps one running)")
     from flows.orchestration.recording import run_as_flow

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
@@ -18,6 +17,7 @@ import pyarrow.parquet as pq
 
 from riskcore.errors import InputError
 from storage import lock
+from storage.locations import is_url, redact
 from storage.software import numerical_versions
 
 FORMAT_VERSION = 1
@@ -28,6 +28,10 @@ PARTIAL = ".riskagg-partial-"
 State = Literal["fresh", "resumed", "finished"]
 
 
+class FolderInUse(InputError):
+    """Another run holds the folder."""
+
+
 class RunFolder:
     """A handle on a run's files, small enough to send with every task."""
 
@@ -35,9 +39,9 @@ class RunFolder:
         text = os.fspath(location).removeprefix("file://")
         if not text:
             raise InputError("the run folder's name is empty")
-        if re.search(r"://[^/]*:[^/]*@|://.*\?", text):
+        if is_url(text) and (redact(text) != text or "?" in text):
             raise InputError("a run folder's URL must not hold a password or token: set it in the environment")
-        self.local = "://" not in text
+        self.local = not is_url(text)
         self.location = os.path.abspath(os.path.expanduser(text)) if self.local else text.rstrip("/")
         self._claim: dict[str, Any] | None = None
         self._lock: lock.FileLock | lock.Lease | None = None
@@ -127,7 +131,7 @@ class RunFolder:
         if self._state(claim) == "finished":
             yield "finished"
             return
-        with self._locked():
+        with self.locked():
             # Another run may have come and gone since the first look.
             state = self._state(claim)
             self._delete(self._find(PARTIAL))
@@ -188,7 +192,7 @@ class RunFolder:
             raise
         except Exception as error:
             number = getattr(error, "errno", None)
-            cause = os.strerror(number) if self.local and number else " ".join(str(error).split())
+            cause = os.strerror(number) if self.local and number else redact(" ".join(str(error).split()))
             kind = FileNotFoundError if isinstance(error, FileNotFoundError) else OSError
             raise kind(f"cannot {verb} {self.url(name)}: {cause}") from error
 
@@ -277,7 +281,8 @@ class RunFolder:
         return "resumed"
 
     @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def locked(self) -> Iterator[None]:
+        """Hold the folder against other runs. A folder made for the purpose goes again if it stays empty."""
         here = Path(self.location)
         made = [path for path in (here, *here.parents) if not path.exists()] if self.local else []
         try:
@@ -286,7 +291,7 @@ class RunFolder:
                     here.mkdir(parents=True, exist_ok=True)
                 self._lock = lock.FileLock(self.location) if self.local else lock.Lease(self._fs, self._path())
         except lock.Held:
-            raise InputError(f"{self} is in use by another run; wait for it, or choose another folder") from None
+            raise FolderInUse(f"{self} is in use by another run; wait for it, or choose another folder") from None
         try:
             yield
         finally:

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -27,6 +28,10 @@ def standing_server() -> str | None:
     """The API's URL, if a server is named or `riskagg ui` is running."""
     if url := os.environ.get("PREFECT_API_URL"):
         return url
+    return f"{url}/api" if (url := running_ui()) else None
+
+
+def running_ui() -> str | None:
     if not (folder() / UI_ADDRESS).exists():
         return None
     try:
@@ -34,7 +39,7 @@ def standing_server() -> str | None:
         with locket.lock_file(str(folder() / UI_LOCK), timeout=0):
             return None
     except locket.LockError:
-        return (folder() / UI_ADDRESS).read_text() + "/api"
+        return (folder() / UI_ADDRESS).read_text()
 
 
 def start_server(port: int, *, ui: bool) -> Companion:
@@ -50,7 +55,8 @@ def _embedded() -> Companion:
 
 def warm() -> bool:
     """Start the embedded server in the background if it is needed, and say whether it is."""
-    if standing_server():
+    context = sys.modules.get("prefect.context")
+    if (context and context.FlowRunContext.get()) or standing_server():
         return False
     _embedded()
     return True

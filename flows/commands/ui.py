@@ -1,0 +1,27 @@
+"""`riskagg ui`."""
+
+from contextlib import closing, suppress
+from typing import Annotated
+
+import typer
+
+from flows import terminal
+
+Port = Annotated[int, typer.Option("--port", min=0, max=65535, help="The UI's port on 127.0.0.1; 0 picks a free one.")]
+
+
+def ui(port: Port = 4200) -> None:
+    """Start the Prefect server and its UI on this machine. Runs find it by themselves."""
+    import os
+
+    from flows.orchestration import home
+
+    if url := home.running_ui():
+        terminal.say(f"The UI is already running at {url}")
+        return
+    if os.environ.get("PREFECT_API_URL"):
+        terminal.warning("PREFECT_API_URL is set, and runs that see it report there, not here")
+    terminal.note(f"Starting Prefect's server on {home.folder()}")
+    with closing(home.start_server(port, ui=True)) as server, suppress(KeyboardInterrupt):
+        terminal.say(f"The UI is at {server.ready()['url']} (Ctrl-C stops it)")
+        raise ChildProcessError(f"Prefect's server stopped with status {server.process.wait()}")

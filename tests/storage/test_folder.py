@@ -1,0 +1,208 @@
+import json
+import pickle
+import subprocess
+import sys
+import uuid
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from riskcore.errors import InputError
+from storage import lock
+from storage.folder import RunFolder
+
+TABLE = pa.table({"a": [1.0, 2.0], "b": ["x", "y"]})
+
+
+@pytest.fixture(params=["disk", "store"])
+def folder(request, tmp_path, monkeypatch):
+    monkeypatch.setattr(lock.Lease, "BEAT", 0.05)
+    monkeypatch.setattr(lock.Lease, "PATIENCE", 2.0)
+    return RunFolder(tmp_path / "runs" / "q[3]" if request.param == "disk" else f"memory://{uuid.uuid4().hex}/q3")
+
+
+def interrupted(folder):
+    with pytest.raises(KeyboardInterrupt), folder.claim("solvency", "abc"):
+        folder.write_table("scenarios/part-0.parquet", TABLE)
+        raise KeyboardInterrupt
+
+
+def test_files_come_back_as_written(folder):
+    folder.write_table("scenarios/part-1.parquet", TABLE, compression="none")
+    folder.write_bytes("work/a/b.bin", b"0123456789")
+    folder.write_bytes("workings.txt", b"")
+    assert folder.read_table("scenarios/part-1.parquet") == TABLE
+    assert folder.read_table("scenarios/part-1.parquet", ["b", "a"]) == TABLE.select(["b", "a"])
+    assert folder.read_bytes("work/a/b.bin", 2, 5) == b"234"
+    assert folder.read_bytes("work/a/b.bin", 4, 4) == b""
+    assert folder.names("scenarios/part") == ["scenarios/part-1.parquet"]
+    folder.remove("work/")
+    assert folder.names() == ["scenarios/part-1.parquet", "workings.txt"]
+    assert not folder.exists("work/a/b.bin")
+
+
+def test_no_truncation_passes_for_a_table(folder):
+    assert not folder.has_table("t.parquet")
+    folder.write_table("t.parquet", TABLE)
+    assert folder.has_table("t.parquet")
+    whole = folder.read_bytes("t.parquet")
+    for size in range(len(whole)):
+        folder.write_bytes("t.parquet", whole[:size])
+        assert not folder.has_table("t.parquet")
+
+
+def test_a_run_is_fresh_then_resumed_then_finished(folder):
+    interrupted(folder)
+    with pytest.raises(InputError, match="not finished"):
+        folder.manifest()
+    with folder.claim("solvency", "abc") as state:
+        assert state == "resumed"
+        folder.write_bytes("work/x", b"1")
+        folder.finish({"day": date(2026, 9, 30), "mean": np.float64("inf"), "n": np.int64(3), "name": "بیمه"})
+    assert folder.names() == ["manifest.json", "scenarios/part-0.parquet"]
+    manifest = json.loads(folder.read_bytes("manifest.json"), parse_constant=pytest.fail)
+    assert manifest == folder.manifest()
+    assert manifest.items() >= {"format_version": 1, "day": "2026-09-30", "mean": "inf", "n": 3, "name": "بیمه"}.items()
+    with folder.claim("solvency", "abc") as state:
+        assert state == "finished"
+
+
+@pytest.mark.parametrize("claim", [("solvency", "other"), ("stress", "abc")])
+def test_another_run_is_refused(folder, claim):
+    interrupted(folder)
+    before = folder.names()
+    with pytest.raises(InputError, match="unfinished solvency run with different inputs"), folder.claim(*claim):
+        pass
+    assert folder.names() == before
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "manifest.json", "work/mine.txt", ".git/HEAD"])
+@pytest.mark.parametrize("content", [b"{}", b"[1", b"[]"])
+def test_foreign_files_are_refused_untouched(folder, name, content):
+    folder.write_bytes(name, content)
+    with pytest.raises(InputError), folder.claim("solvency", "abc"):
+        pass
+    assert folder.names() == [name]
+    assert folder.read_bytes(name) == content
+
+
+def test_a_file_is_not_a_folder(tmp_path):
+    (tmp_path / "out").write_text("mine")
+    with pytest.raises(InputError, match="is a file"), RunFolder(tmp_path / "out").claim("solvency", "abc"):
+        pass
+
+
+def test_a_later_format_is_refused(folder):
+    folder.write_bytes("manifest.json", b'{"format_version": 2}')
+    with pytest.raises(InputError, match="format_version is 2"):
+        folder.manifest()
+
+
+def test_two_runs_cannot_share_a_folder(folder):
+    with folder.claim("solvency", "abc"):
+        with pytest.raises(InputError, match="in use"), RunFolder(folder.location).claim("solvency", "abc"):
+            pass
+        folder.finish({})
+    assert folder.names() == ["manifest.json"]
+
+
+def test_a_killed_run_leaves_no_lock(tmp_path):
+    code = (
+        "import sys; from storage.folder import RunFolder\n"
+        "with RunFolder(sys.argv[1]).claim('solvency', 'abc'): print(flush=True); input()"
+    )
+    folder = RunFolder(tmp_path)
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
+        run.stdout.readline()
+        with pytest.raises(InputError, match="in use"), folder.claim("solvency", "abc"):
+            pass
+        run.kill()
+    with folder.claim("solvency", "abc") as state:
+        assert state == "resumed"
+
+
+def test_a_stalled_run_loses_its_lease_and_cannot_finish(monkeypatch):
+    monkeypatch.setattr(lock.Lease, "PATIENCE", 0.0)
+    stalled = RunFolder(f"memory://{uuid.uuid4().hex}")
+    with stalled.claim("solvency", "abc"), RunFolder(stalled.location).claim("solvency", "abc") as state:
+        assert state == "resumed"
+        with pytest.raises(OSError, match="took the folder over"):
+            stalled.finish({})
+
+
+@pytest.mark.parametrize("existed", [False, True])
+def test_bad_input_puts_a_fresh_folder_back(tmp_path, existed):
+    out = tmp_path / "runs" / "q3"
+    if existed:
+        out.mkdir(parents=True)
+    folder = RunFolder(out)
+    with pytest.raises(InputError, match="row 7"), folder.claim("solvency", "abc"):
+        on_worker = pickle.loads(pickle.dumps(folder))
+        on_worker.write_table("work/deep/part.parquet", TABLE)
+        raise InputError("row 7")
+    with pytest.raises(OSError):
+        on_worker.write_table("work/late.parquet", TABLE)
+    assert sorted(tmp_path.rglob("*")) == ([out.parent, out] if existed else [])
+
+
+def test_bad_input_keeps_a_resumed_folder(folder):
+    interrupted(folder)
+    with pytest.raises(InputError), folder.claim("solvency", "abc"):
+        raise InputError("row 7")
+    assert folder.has_table("scenarios/part-0.parquet")
+
+
+def test_a_stray_task_cannot_write_to_a_finished_run(folder):
+    with folder.claim("solvency", "abc"):
+        on_worker = pickle.loads(pickle.dumps(folder))
+        folder.finish({})
+    with pytest.raises(OSError, match="no longer holds"):
+        on_worker.write_table("scenarios/part-9.parquet", TABLE)
+    assert folder.names() == ["manifest.json"]
+
+
+def test_other_numerical_libraries_neither_write_nor_resume(folder, monkeypatch):
+    interrupted(folder)
+    with folder.claim("solvency", "abc"):
+        monkeypatch.setattr("storage.folder.numerical_versions", lambda: {"numpy": "1.0"})
+        with pytest.raises(OSError, match="a worker has"):
+            folder.write_table("scenarios/part-1.parquet", TABLE)
+    with pytest.raises(InputError, match="begun with"), folder.claim("solvency", "abc"):
+        pass
+
+
+def test_a_run_with_a_truncated_part_does_not_finish(folder):
+    with folder.claim("solvency", "abc"):
+        folder.write_bytes("scenarios/part-0.parquet", b"PAR1 and then nothing")
+        with pytest.raises(OSError, match=r"part-0\.parquet is cut short"):
+            folder.finish({})
+    assert not folder.exists("manifest.json")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs Linux's always-full device")
+def test_a_full_disk_keeps_the_old_file_and_leaves_no_partial_one(tmp_path, monkeypatch):
+    folder = RunFolder(tmp_path)
+    folder.write_table("risk.parquet", TABLE)
+    write = pq.write_table
+
+    def write_to_full_disk(table, path):
+        Path(path).write_bytes(b"PAR1")
+        with open("/dev/full", "wb", buffering=0) as full:
+            write(table, full)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"cannot write .*risk\.parquet: No space left"):
+        patch.setattr(pq, "write_table", write_to_full_disk)
+        folder.write_table("risk.parquet", TABLE.slice(1))
+    assert [path.name for path in tmp_path.iterdir()] == ["risk.parquet"]
+    assert folder.read_table("risk.parquet") == TABLE
+
+
+@pytest.mark.parametrize("url", ["s3://key:hunter2@bucket/run", "s3://key:hun/ter2@bucket", "s3://b/run?token=hunter2"])
+def test_a_url_with_a_secret_is_refused_without_repeating_it(url):
+    with pytest.raises(InputError) as refusal:
+        RunFolder(url)
+    assert "ter2" not in str(refusal.value)
