@@ -15,6 +15,7 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.copulas.copula import Copula, Pairwise
 from riskcore.copulas.family import Family
+from riskcore.draws import uniforms
 from riskcore.streams import Streams
 
 
@@ -127,8 +128,7 @@ class Archimedean(Copula):
 
 
 def _minus_exponentials(line: str, streams: Streams, out: Floats) -> Floats:
-    streams.generator("member", line).random(out=out)
-    return np.log(np.maximum(out, 2.0**-54, out=out), out=out)
+    return np.log(uniforms(streams.key("member", line), len(out)), out=out)
 
 
 @dataclass(frozen=True)

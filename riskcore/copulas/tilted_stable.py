@@ -9,27 +9,26 @@ import math
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
-from riskcore.copulas.frailties import exponentials, log_stable, open_uniforms, sin_pi
+from riskcore.copulas.frailties import by_rejection, exponentials, log_stable, open_uniforms, sin_pi
+from riskcore.kernels import kernel
+from riskcore.quantile_table import standard_normal_table
 
-LARGE = 2.0  # Rejection from the plain stable takes exp(L) trials, which is the quicker way below this L.
+LARGE = 1.5  # Rejection from the plain stable takes exp(L) trials, which is the quicker way below this L.
 
 
 def log_tilted_stable(alpha: float, log_size: Floats, generator: np.random.Generator) -> Floats:
     """Logarithms of one draw for each log L, 0 < alpha < 1."""
     values = np.empty(len(log_size))
     large = log_size > math.log(LARGE)
-    for trial, chosen in ((_stable_trial, ~large), (_peak_trial, large)):
-        waiting = np.flatnonzero(chosen)
-        while len(waiting):
-            values[waiting], rejected = trial(alpha, log_size[waiting], generator)
-            waiting = waiting[np.flatnonzero(rejected)]
+    by_rejection(values, np.flatnonzero(~large), lambda at: _stable_trial(alpha, log_size[at], generator))
+    by_rejection(values, np.flatnonzero(large), lambda at: _peak_trial(alpha, log_size[at], generator))
     return values
 
 
 def _stable_trial(alpha: float, log_size: Floats, generator: np.random.Generator) -> tuple[Floats, Bools]:
     """Propose the stable variable S and keep it with probability exp(-S)."""
     values = log_size / alpha + log_stable(alpha, len(log_size), generator)
-    return values, values > np.log(exponentials(len(values), generator))
+    return values, values < np.log(exponentials(len(values), generator))
 
 
 def _peak_trial(alpha: float, log_size: Floats, generator: np.random.Generator) -> tuple[Floats, Bools]:
@@ -45,22 +44,29 @@ def _peak_trial(alpha: float, log_size: Floats, generator: np.random.Generator) 
     proposed from a half-normal or a uniform, and y from a flat top between two tangents of g.
     """
     n, b, size = len(log_size), 1 - alpha, np.exp(log_size)
-    curvature = (size - 1) * (alpha * b * np.pi**2)
-    u = open_uniforms(n, generator)
-    narrow = np.flatnonzero(curvature > np.pi / 2)
-    u[narrow] = np.abs(generator.standard_normal(len(narrow))) / np.sqrt(curvature[narrow])
-    log_envelope = np.zeros(n)
-    log_envelope[narrow] = -curvature[narrow] * u[narrow] ** 2 / 2
-    outside = u >= 1
-    u = np.clip(u, 1e-100, 1 - 1e-16)
+    normal = standard_normal_table().isf(open_uniforms(n, generator))
+    u, log_envelope = _propose_u((size - 1) * (alpha * b * np.pi**2), normal, open_uniforms(n, generator))
     sine = sin_pi(u)
     log_z = alpha * np.log(sin_pi(alpha * u) / (alpha * sine)) + b * np.log(sin_pi(b * u) / (b * sine))
 
     y, y_envelope = _propose_y(alpha, size, generator)
     rise = b * np.expm1(np.minimum(alpha * y, 300)) + alpha * np.expm1(np.minimum(-b * y, 300))  # h - 1
     log_target = log_z + alpha * y - size * (np.expm1(log_z) * (1 + rise) + rise)
-    rejected = outside | (log_envelope + y_envelope - log_target > exponentials(n, generator))
-    return math.log(alpha) + log_size + log_z - b * y, rejected
+    accepted = log_envelope + y_envelope - log_target < exponentials(n, generator)
+    return math.log(alpha) + log_size + log_z - b * y, accepted
+
+
+@kernel
+def _propose_u(curvature: Floats, normal: Floats, uniform: Floats) -> tuple[Floats, Floats]:
+    """Draws from the tighter of the two envelopes, and the logarithm of its height: infinite beyond 1, to reject."""
+    u, log_height = np.empty_like(normal), np.empty_like(normal)
+    for i in range(len(u)):
+        narrow = curvature[i] > np.pi / 2
+        value = abs(normal[i]) / math.sqrt(curvature[i]) if narrow else uniform[i]
+        inside = 0 < value < 1
+        u[i] = value if inside else 0.5
+        log_height[i] = (-(normal[i] ** 2) / 2 if narrow else 0.0) if inside else np.inf
+    return u, log_height
 
 
 def _propose_y(alpha: float, size: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
