@@ -34,6 +34,8 @@ class Where:
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
             raise InputError("give --workers (local processes) or --scheduler (a cluster), not both")
+        if isinstance(self.scheduler, str) and "@" in self.scheduler:
+            raise InputError("--scheduler: an address holds no password; Dask authenticates by certificate")
         if self.workers is not None and (type(self.workers) is not int or self.workers < 1):
             raise InputError(f"workers must be a whole number of at least 1, not {self.workers!r}")
 

@@ -69,11 +69,7 @@ def connect(address: str) -> "Client":
     from distributed.comm.addressing import get_address_host_port
 
     try:
-        if "@" in address:
-            raise InputError("--scheduler: an address holds no password; Dask authenticates by certificate")
         get_address_host_port(address)
-    except InputError:
-        raise
     except (ValueError, NotImplementedError):
         raise InputError(f"--scheduler: '{address}' is not an address such as tcp://host:8786") from None
     encrypted = address.startswith("tls://")
