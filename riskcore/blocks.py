@@ -1,0 +1,36 @@
+"""How scenarios divide into independent blocks, and what the spread between blocks says of the sampling error."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.measures import tail_size
+
+USUAL_SIZE = 65_536
+SMALL_SIZE = 16_384
+MANY_COMPANIES = 100
+# Reordering within a block thins the joint tail unless about this many scenarios lie beyond every level.
+LEAST_BEYOND = 6
+ENOUGH_FOR_SPREAD = 20
+
+
+def least_block_size(levels: Sequence[float]) -> int:
+    beyond = min(min(tail_size(1, level), level) for level in levels)
+    return math.ceil(LEAST_BEYOND / beyond)
+
+
+def block_sizes(scenarios: int, levels: Sequence[float], companies: int, *, at_least: int = 1) -> tuple[int, ...]:
+    """Sizes that differ by at most one. A block holds companies x scenarios values, so large markets get small ones."""
+    count = max(math.ceil(scenarios / (SMALL_SIZE if companies > MANY_COMPANIES else USUAL_SIZE)), at_least)
+    if count > 1:
+        count += count % 2  # An odd block out would leave half of a small machine idle.
+    count = max(min(count, scenarios // least_block_size(levels)), 1)
+    size, longer = divmod(scenarios, count)
+    return (size + 1,) * longer + (size,) * (count - longer)
+
+
+def spread_error(estimates: Floats) -> Floats:
+    """The standard error of a pooled estimate, from each block's own estimate along the first axis."""
+    return np.std(estimates, axis=0, ddof=1) / math.sqrt(len(estimates))

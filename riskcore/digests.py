@@ -1,0 +1,200 @@
+"""Exact VaR and ES over all scenarios, from a short digest of each block.
+
+The quantile of all scenarios lies close in rank to each block's own. So a block keeps, for each level, only a window
+of its order statistics around that rank, and sums of what lies above. Merging the windows gives the exact order
+statistic, and shows that it is exact: it must fall inside every window. If it does not, `WindowMissed` asks for wider
+ones. At the usual width that happens once in about 1e11 windows.
+
+A digest is one row of floats: a pivot and four power sums about it, then for each level the sum and the sum of squares
+of the excesses over the window's top, and the window itself.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.blocks import ENOUGH_FOR_SPREAD, spread_error
+from riskcore.kernels import kernel
+from riskcore.measures import rank, tail_size
+
+USUAL_WIDTH = 7.0
+_MOMENTS = 5
+_PILOT = 2048
+
+
+class WindowMissed(Exception):
+    """A quantile fell outside a block's window, so it is not known exactly."""
+
+
+class Estimate(NamedTuple):
+    measure: str
+    level: float | None
+    value: float
+    std_error: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of the digest of a block of n scenarios. `width` is a window's reach in standard deviations of rank."""
+
+    n: int
+    levels: tuple[float, ...]
+    width: float = USUAL_WIDTH
+
+    @cached_property
+    def windows(self) -> np.ndarray:
+        """Per level: the first sorted index kept, the one after the last, and the window's place in the digest."""
+        rows, place = [], _MOMENTS
+        for level in self.levels:
+            reach = math.ceil(self.width * (math.sqrt(self.n * level * (1 - level)) + 1.5))
+            centre = rank(self.n, level) - 1
+            start, stop = max(centre - reach, 0), min(centre + reach + 1, self.n)
+            rows.append((start, stop, place + 2))
+            place += 2 + stop - start
+        return np.array(rows, dtype=np.int64)
+
+    @property
+    def length(self) -> int:
+        start, stop, place = self.windows[-1]
+        return int(place + stop - start)
+
+    def digest(self, values: Floats, *, ascending: bool = False) -> Floats:
+        out = np.empty(self.length)
+        _power_sums(values, values[self.n // 2] if ascending else values[:_PILOT].mean(), out)
+        top = values if ascending else _largest(values, self.n - int(self.windows[:, 0].min()))
+        _fill_windows(top, self.n, self.windows, out)
+        return out
+
+
+def _largest(values: Floats, count: int) -> Floats:
+    """At least the `count` largest values, ascending. A pilot sample gives a floor, so that few need sorting."""
+    share = count / len(values)
+    reach = math.ceil(_PILOT * share + 4 * math.sqrt(_PILOT * share))
+    if len(values) > 4 * _PILOT and reach < _PILOT // 2:
+        floor = np.partition(values[:_PILOT], -reach)[-reach]
+        kept = np.empty(len(values) + 1)
+        found = _keep_above(values, floor, kept)
+        if found < count <= found + np.count_nonzero(values == floor):
+            kept[found:count] = floor
+            found = count
+        if found >= count:
+            return np.sort(kept[:found])
+    return np.sort(values)
+
+
+@kernel
+def _keep_above(values: Floats, floor: float, kept: Floats) -> int:
+    found = np.uint64(0)
+    for value in values:
+        kept[found] = value
+        found += np.uint64(value > floor)
+    return int(found)
+
+
+@kernel
+def _power_sums(values: Floats, pivot: float, out: Floats) -> None:
+    # Summing into many lanes lets the compiler use vector instructions without changing the order of the additions.
+    lanes = 128
+    one, two, three, four = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
+    for start in range(0, len(values), lanes):
+        stretch = values[start : start + lanes]
+        for lane in range(len(stretch)):
+            gap = stretch[lane] - pivot
+            square = gap * gap
+            one[lane] += gap
+            two[lane] += square
+            three[lane] += square * gap
+            four[lane] += square * square
+    out[0], out[1], out[2], out[3], out[4] = pivot, one.sum(), two.sum(), three.sum(), four.sum()
+
+
+@kernel
+def _fill_windows(top: Floats, n: int, windows: np.ndarray, out: Floats) -> None:
+    skipped = n - len(top)
+    for start, stop, place in windows:
+        window = top[start - skipped : stop - skipped]
+        for i in range(len(window)):
+            out[place + i] = window[i]
+        total = squares = 0.0
+        for value in top[stop - skipped :]:
+            total += value - window[-1]
+            squares += (value - window[-1]) ** 2
+        out[place - 2], out[place - 1] = total, squares
+
+
+def estimates(layouts: Sequence[Layout], digests: Sequence[Floats]) -> list[Estimate]:
+    """Mean, sd, and VaR and ES at each level, from the digests that all blocks made of one quantity.
+
+    With enough blocks the errors come from the spread between them, which credits the variance that reordering and
+    stratifying take out. With fewer they are those of an independent sample, which are on the safe side.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):  # Squares of a tail with no variance may overflow.
+        found = _moments(layouts, digests)
+        for index in range(len(layouts[0].levels)):
+            found += _tail_measures(layouts, digests, index)
+    return found
+
+
+def _moments(layouts: Sequence[Layout], digests: Sequence[Floats]) -> list[Estimate]:
+    sizes = np.array([layout.n for layout in layouts], dtype=float)
+    n = sizes.sum()
+    pivot, one, two, three, four = np.array([digest[:_MOMENTS] for digest in digests]).T
+    means = pivot + one / sizes
+    mean = means[0] + (sizes * (means - means[0])).sum() / n
+    shift = pivot - mean
+    squares = np.maximum(two + 2 * shift * one + sizes * shift**2, 0)
+    fourth = (four + 4 * shift * three + 6 * shift**2 * two + 4 * shift**3 * one + sizes * shift**4).sum() / n
+    sd = np.sqrt(squares.sum() / max(n - 1, 1))
+    if len(layouts) >= ENOUGH_FOR_SPREAD:
+        mean_error, variance_error = spread_error(means), spread_error(squares / sizes)
+    else:
+        mean_error, variance_error = sd / np.sqrt(n), np.sqrt(np.maximum(fourth - (squares.sum() / n) ** 2, 0) / n)
+    return [
+        Estimate("mean", None, float(mean), float(mean_error)),
+        Estimate("sd", None, float(sd), float(variance_error / (2 * sd)) if sd else 0.0),
+    ]
+
+
+def _tail_measures(layouts: Sequence[Layout], digests: Sequence[Floats], index: int) -> list[Estimate]:
+    level = layouts[0].levels[index]
+    sizes = np.array([layout.n for layout in layouts])
+    starts, stops, places = np.array([layout.windows[index] for layout in layouts]).T
+    lengths = stops - starts
+    values = np.concatenate([digest[at : at + k] for digest, at, k in zip(digests, places, lengths, strict=True)])
+    firsts = np.cumsum(lengths) - lengths
+    bottoms, tops = values[firsts], values[firsts + lengths - 1]
+
+    n = int(sizes.sum())
+    merged = np.sort(values)
+    position = rank(n, level) - 1 - int(starts.sum())
+    var = merged[np.clip(position, 0, len(merged) - 1)]
+    inside = ((starts == 0) | (bottoms <= var)) & ((stops == sizes) | (var <= tops))
+    if not (0 <= position < len(merged) and inside.all()):
+        raise WindowMissed
+
+    over, over_squared = np.array([digest[at - 2 : at] for digest, at in zip(digests, places, strict=True)]).T
+    gap, above, within = tops - var, sizes - stops, np.maximum(values - var, 0)
+    excess = np.add.reduceat(within, firsts) + over + above * gap
+    tail = tail_size(n, level)
+    rank_sd = math.sqrt(n * level * (1 - level))
+    reach = max(round(1.96 * rank_sd), 1)
+    low, high = max(position - reach, 0), min(position + reach, len(merged) - 1)
+    if len(layouts) >= ENOUGH_FOR_SPREAD:
+        # The error of the share of scenarios below the VaR, turned into money by the slope of the quantile function.
+        own_ranks = starts + np.add.reduceat((values < var) * 0.5 + (values <= var) * 0.5, firsts)
+        at_an_atom = np.count_nonzero(values == var) > 1
+        rank_sd = rank_sd if at_an_atom else float(spread_error(own_ranks / sizes)) * n
+        es_error = float(spread_error(excess / sizes)) * n / tail
+    else:
+        squared = (within**2).sum() + (over_squared + 2 * gap * over + above * gap**2).sum()
+        es_error = float(np.sqrt(np.maximum(squared - excess.sum() ** 2 / n, 0))) / tail
+    var_error = rank_sd * (merged[high] - merged[low]) / max(high - low, 1)
+    return [
+        Estimate("var", level, float(var), float(var_error)),
+        Estimate("es", level, float(var + excess.sum() / tail), es_error),
+    ]

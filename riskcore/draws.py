@@ -1,0 +1,144 @@
+"""Counter-based random draws: uniform, Poisson and gamma.
+
+A scenario's draws depend only on the stream's key and the scenario's number (SplitMix64; Steele, Lea and Flood 2014).
+A rejection in one scenario therefore never shifts another's draws, and a changed parameter moves each scenario's value
+a little instead of drawing it anew. Stresses and comparisons rest on that.
+"""
+
+import math
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.kernels import kernel
+from riskcore.quantile_table import standard_normal_table
+from riskcore.streams import Streams
+
+STEP = np.uint64(0x9E3779B97F4A7C15)
+_QUICK_TERMS = 10
+_LARGE_MEAN = 30.0
+
+
+@kernel
+def mix(state: np.uint64) -> np.uint64:
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@kernel
+def scenario_state(key: np.uint64, scenario: int) -> np.uint64:
+    """Where a scenario's own run of draws starts; each further draw adds STEP."""
+    return mix(key + np.uint64(scenario) * STEP)
+
+
+@kernel
+def unit(bits: np.uint64) -> float:
+    """A uniform strictly between 0 and 1."""
+    return np.uint64((bits >> np.uint64(12)) | np.uint64(0x3FF0000000000000)).view(np.float64) - (1 - 2.0**-53)
+
+
+@kernel
+def uniforms(key: np.uint64, n: int) -> Floats:
+    out = np.empty(n)
+    for i in range(n):
+        out[i] = unit(scenario_state(key, i))
+    return out
+
+
+def stratified_uniforms(streams: Streams, n: int) -> Floats:
+    """One uniform from each of n equal strata, in random order."""
+    strata = (np.arange(n) + uniforms(streams.key(), n)) / n
+    return np.minimum(strata, 1 - 2.0**-53)[streams.generator("strata").permutation(n)]
+
+
+def poisson(key: np.uint64, means: Floats) -> Ints:
+    """A Poisson count for each mean: by inversion, or for large means by Hörmann's transformed rejection (1993)."""
+    counts = np.empty(len(means), dtype=np.int64)
+    _invert_first_terms(key, means, np.exp(-np.minimum(means, _LARGE_MEAN)), counts)
+    _finish_poisson(key, means, counts)
+    return counts
+
+
+@kernel
+def _invert_first_terms(key: np.uint64, means: Floats, zeros: Floats, counts: Ints) -> None:
+    # A fixed number of terms has no branch to mispredict, so this loop runs on vectors.
+    for i in range(len(means)):
+        term, left, count = zeros[i], unit(scenario_state(key, i)), 0
+        for k in range(1, _QUICK_TERMS + 1):
+            left -= term
+            count += left > 0
+            term *= means[i] * (1.0 / k)
+        counts[i] = count
+
+
+@kernel
+def _finish_poisson(key: np.uint64, means: Floats, counts: Ints) -> None:
+    for i in range(len(means)):
+        if means[i] >= _LARGE_MEAN:
+            counts[i] = _transformed_rejection(scenario_state(key, i), means[i])
+        elif counts[i] == _QUICK_TERMS:
+            term, count = math.exp(-means[i]), 0
+            left = unit(scenario_state(key, i)) - term
+            while left > 0 and term > 1e-19:  # Rounding can leave the terms' sum just short of 1.
+                count += 1
+                term *= means[i] / count
+                left -= term
+            counts[i] = count
+
+
+@kernel
+def _transformed_rejection(state: np.uint64, mean: float) -> int:
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    while True:
+        u, v = unit(mix(state + STEP)) - 0.5, unit(mix(state + STEP + STEP))
+        state += STEP + STEP
+        margin = 0.5 - abs(u)
+        count = np.floor((2 * a / margin + b) * u + mean + 0.43)
+        if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return int(count)
+        if count < 0 or (margin < 0.013 and v > margin):
+            continue
+        height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
+        if math.log(height) <= count * math.log(mean) - mean - math.lgamma(count + 1):
+            return int(count)
+
+
+def gamma(streams: Streams, shapes: Floats) -> Floats:
+    """A gamma variable of scale 1 for each shape, by Marsaglia and Tsang's method (2000)."""
+    normals = standard_normal_table().isf(uniforms(streams.key("normal"), len(shapes)))
+    out = np.empty(len(shapes))
+    key = streams.key("accept")
+    _first_gamma_try(key, shapes, normals, out)
+    _finish_gamma(key, shapes, normals, out)
+    return out
+
+
+@kernel
+def _first_gamma_try(key: np.uint64, shapes: Floats, normals: Floats, out: Floats) -> None:
+    for i in range(len(shapes)):
+        d = shapes[i] - 1 / 3
+        t = normals[i] / math.sqrt(9 * d)
+        # The log of the chance to accept is at least -(3/4) d t^4 / (1 + min(t, 0)), which spares nearly every log.
+        sure = (1 - unit(scenario_state(key, i))) * (1 + min(t, 0.0)) > 0.75 * d * (t * t) * (t * t)
+        out[i] = d * (1 + t) * (1 + t) * (1 + t) if sure & (shapes[i] >= 1) else -1.0
+
+
+@kernel
+def _finish_gamma(key: np.uint64, shapes: Floats, normals: Floats, out: Floats) -> None:
+    for i in range(len(shapes)):
+        if out[i] >= 0:
+            continue
+        state = scenario_state(key, i)
+        normal, u = normals[i], unit(state)
+        d = shapes[i] - 1 / 3 + (shapes[i] < 1)
+        while True:
+            cube = (1 + normal / math.sqrt(9 * d)) ** 3
+            if cube > 0 and math.log(u) < normal**2 / 2 + d * (1 - cube + math.log(cube)):
+                break
+            radius = math.sqrt(-2 * math.log(unit(mix(state + STEP))))
+            normal = radius * math.cos(2 * math.pi * unit(mix(state + STEP + STEP)))
+            state += STEP + STEP + STEP
+            u = unit(mix(state))
+        out[i] = d * cube * (unit(mix(state + STEP)) ** (1 / shapes[i]) if shapes[i] < 1 else 1.0)

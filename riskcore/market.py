@@ -1,0 +1,125 @@
+"""A market in outline: its lines, companies and copula, and the quantities that a run measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from riskcore.copulas import Copula
+from riskcore.digests import USUAL_WIDTH, Layout
+from riskcore.lines import CellOutline, LineOutline
+from riskcore.programme import Cession, Programme
+from riskcore.streams import Streams
+
+BASES = ("gross", "net")
+
+
+class Series(NamedTuple):
+    """Yearly claims of the industry, a line, a company or a cell."""
+
+    company: str | None
+    line: str | None
+    basis: str
+
+    @property
+    def scope(self) -> str:
+        if self.company is None:
+            return "industry" if self.line is None else "line"
+        return "company" if self.line is None else "company_line"
+
+
+class Placement(NamedTuple):
+    """A cession and whose it is. `finite` counts the moments that its recovery has; `line` is None if company-wide."""
+
+    company: str
+    line: str | None
+    cession: Cession
+    finite: int
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Small enough to go to every task. Lines and companies are in order of name, so no sum depends on a file's order.
+
+    `covers` holds the company-wide programmes, and `sizes` the number of scenarios in each block.
+    """
+
+    lines: tuple[LineOutline, ...]
+    companies: tuple[str, ...]
+    copula: Copula
+    seed: int
+    sizes: tuple[int, ...]
+    levels: tuple[float, ...]
+    covers: Mapping[str, Programme] = field(default_factory=dict)
+    stratified: bool = False
+    width: float = USUAL_WIDTH
+
+    @property
+    def scenarios(self) -> int:
+        return sum(self.sizes)
+
+    def streams(self, block: int) -> Streams:
+        return Streams(self.seed).under("block", block)
+
+    def layouts(self, levels: tuple[float, ...] | None = None) -> list[Layout]:
+        """Each block's digest layout."""
+        by_size = {n: Layout(n, levels or self.levels, self.width) for n in set(self.sizes)}
+        return [by_size[n] for n in self.sizes]
+
+    @cached_property
+    def _cells(self) -> dict[tuple[str | None, str | None], list[tuple[LineOutline, CellOutline]]]:
+        """The cells that make up the industry, each line, each company and each cell, by (company, line)."""
+        keys: list[tuple[str | None, str | None]] = [(None, None)]
+        keys += [(None, line.name) for line in self.lines] + [(company, None) for company in self.companies]
+        members: dict[tuple[str | None, str | None], list[tuple[LineOutline, CellOutline]]] = {key: [] for key in keys}
+        for line in self.lines:
+            for cell in line.cells:
+                for key in ((None, None), (None, line.name), (cell.company, None), (cell.company, line.name)):
+                    members.setdefault(key, []).append((line, cell))
+        return members
+
+    def is_covered(self, line: LineOutline, cell: CellOutline) -> bool:
+        return line.insurance and cell.company in self.covers
+
+    @cached_property
+    def sources(self) -> dict[Series, Series]:
+        """Every series, and the one that stands for it: a net without treaties is its gross, a lone cell its line."""
+        sources = {}
+        for (company, line), cells in self._cells.items():
+            alone = len(self.companies if line is None else self._cells[None, line]) == 1
+            ceded = any(cell.cessions or self.is_covered(outline, cell) for outline, cell in cells)
+            for basis in BASES:
+                sources[Series(company, line, basis)] = Series(
+                    None if alone else company, line, basis if ceded else "gross"
+                )
+        return sources
+
+    @cached_property
+    def rows(self) -> dict[Series, int]:
+        """The series that stand for themselves, and the row of each in a block's digests."""
+        return {series: row for row, series in enumerate(dict.fromkeys(self.sources.values()))}
+
+    def finite_moments(self, series: Series) -> int:
+        """How many of the series' mean and variance exist."""
+        least = 2
+        for line, cell in self._cells[series.company, series.line]:
+            finite = cell.finite_gross if series.basis == "gross" else cell.finite_net
+            if series.basis == "net" and self.is_covered(line, cell):
+                finite = self.covers[cell.company].finite_moments(finite)[0]
+            least = min(least, finite)
+        return least
+
+    @cached_property
+    def placements(self) -> tuple[Placement, ...]:
+        """All cessions: the cells' in order of line and company, then the company-wide ones."""
+        found = [
+            Placement(cell.company, line.name, cession, finite)
+            for line in self.lines
+            for cell in line.cells
+            for cession, finite in zip(cell.cessions, cell.finite_recoveries, strict=True)
+        ]
+        for company, programme in self.covers.items():
+            subject = min((cell.finite_net for _, cell in self._cells[company, None]), default=2)
+            pairs = zip(programme.cessions, programme.finite_moments(subject)[1], strict=True)
+            found += [Placement(company, None, cession, finite) for cession, finite in pairs]
+        return tuple(found)

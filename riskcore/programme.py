@@ -1,0 +1,186 @@
+"""A cell's treaties at work: first on each claim, then on the year.
+
+All that the year's settlement needs of the claims is a few sums, the *totals*: one row for the gross claims, one for
+what each surplus takes, and one for each layer's loss before its yearly terms.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.kernels import kernel
+from riskcore.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus, Treaty, check_order
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cession:
+    """One treaty, or one layer of it, as one company holds it. `premium` is None where the loading sets it."""
+
+    treaty: str
+    kind: str
+    layer: int | None = None
+    premium: float | None
+    loading: float = 0.0
+    commission: float = 0.0
+    yearly_limit: float = math.inf
+    unbounded: bool = True
+
+
+class Outcome(NamedTuple):
+    """A cession's year: its recovery, and its reinstatement premium as a multiple of its premium."""
+
+    recovery: Floats
+    reinstatement: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """`retained` is each band's share of a claim that reaches the first excess of loss, and `surplus_shares` the share
+    of the gross claim that each surplus takes. A row of `layers` holds retention, limit and, on a treaty's last layer,
+    the share that later quota shares keep (else NaN). `unpaid` is the share of recoveries that reinsurers fail to pay.
+    """
+
+    treaties: tuple[Treaty, ...]
+    cessions: tuple[Cession, ...]
+    retained: Floats
+    surplus_shares: Floats
+    layers: Floats
+    unpaid: float = 0.0
+
+    @classmethod
+    def of(cls, treaties: Sequence[Treaty], premiums: Floats, sums_insured: Floats | None = None) -> "Programme":
+        """The treaties on bands with these premiums and sums insured. Only a surplus needs the latter."""
+        check_order(treaties)
+        left = np.ones(len(premiums))
+        retained, shares, cessions = left, [], []
+        layers: list[list[float]] = []
+        for treaty in treaties:
+            if isinstance(treaty, QuotaShare | Surplus):
+                if isinstance(treaty, Surplus):
+                    assert sums_insured is not None
+                    shares.append(left * treaty.ceded_shares(sums_insured * left))
+                    kind, ceded = "surplus", shares[-1]
+                else:
+                    kind, ceded = "quota_share", left * treaty.ceded
+                    if layers:
+                        layers[-1][2] *= 1 - treaty.ceded
+                premium = float((premiums * ceded).sum())
+                cessions.append(
+                    Cession(treaty=treaty.name, kind=kind, premium=premium, commission=premium * treaty.commission)
+                )
+                left = left - ceded
+                retained = retained if layers else left
+            elif isinstance(treaty, ExcessOfLoss):
+                layers += [[layer.retention, layer.limit, math.nan] for layer in treaty.layers]
+                layers[-1][2] = 1.0
+                cessions += [_layer_cession(treaty.name, layer, k) for k, layer in enumerate(treaty.layers, 1)]
+            else:
+                cover = _layer_cession(treaty.name, treaty.layer, None)
+                cessions.append(replace(cover, kind="stop_loss", yearly_limit=treaty.layer.limit))
+        surplus_shares = np.array(shares).reshape(len(shares), len(premiums))
+        return cls(tuple(treaties), tuple(cessions), retained, surplus_shares, np.array(layers).reshape(-1, 3))
+
+    @property
+    def rows(self) -> int:
+        """How many totals a scenario has."""
+        return 1 + len(self.surplus_shares) + len(self.layers)
+
+    def attachments(self) -> Floats:
+        """Per band, a gross claim up to which no layer pays."""
+        lowest, kept = math.inf, 1.0
+        for retention, _, keep in self.layers:
+            lowest = min(lowest, retention / kept) if kept else lowest
+            kept *= 1.0 if math.isnan(keep) else keep
+        return np.divide(lowest, self.retained, out=np.full(len(self.retained), np.inf), where=self.retained > 0)
+
+    def add_claims(self, scenarios: Ints, bands: Ints, paid: Floats, totals: Floats) -> None:
+        """Add claims, which come grouped by scenario, to `totals` (rows x scenarios)."""
+        _add_by_scenario(scenarios, paid, totals[0])
+        for row, shares in enumerate(self.surplus_shares, 1):
+            _add_by_scenario(scenarios, paid * shares[bands], totals[row])
+        if len(self.layers):
+            _add_layer_losses(scenarios, bands, paid, self.retained, self.layers, totals[-len(self.layers) :])
+
+    def settle(self, totals: Floats) -> tuple[Floats, list[Outcome]]:
+        """The year's net claims, and an outcome for each cession."""
+        net, given, outcomes = totals[0], iter(totals[1:]), []
+        for treaty in self.treaties:
+            if isinstance(treaty, QuotaShare):
+                outcomes.append(Outcome(net * treaty.ceded))
+                net = net * (1 - treaty.ceded)
+            elif isinstance(treaty, StopLoss):
+                outcomes.append(Outcome(treaty.layer.loss(net)))
+                # Not net less recovery: inside the cover the net must be the retention to the bit.
+                layer = treaty.layer
+                net = np.minimum(net, np.maximum(net - layer.limit, layer.retention))
+            elif isinstance(treaty, Surplus):
+                outcomes.append(Outcome(next(given)))
+                net = _less(net, outcomes[-1].recovery)
+            else:
+                for layer in treaty.layers:
+                    recovery = layer.recovery(next(given))
+                    outcomes.append(Outcome(recovery, layer.reinstatement_cost(recovery)))
+                    net = _less(net, recovery)
+        if self.unpaid and outcomes:
+            net = net + self.unpaid * (totals[0] - net)
+            outcomes = [outcome._replace(recovery=outcome.recovery * (1 - self.unpaid)) for outcome in outcomes]
+        return net, outcomes
+
+    def finite_moments(self, gross: int) -> tuple[int, list[int]]:
+        """How many of mean and variance exist for the net claims and for each recovery, given that for the gross."""
+        net, recoveries = gross, []
+        whole_shares = {t.name for t in self.treaties if isinstance(t, QuotaShare) and t.ceded == 1}
+        for cession in self.cessions:
+            recoveries.append(net if cession.unbounded else 2)
+            if cession.treaty in whole_shares or (
+                cession.unbounded and cession.kind in ("excess_of_loss", "stop_loss")
+            ):
+                net = 2
+        return gross if self.unpaid else net, recoveries
+
+
+def _layer_cession(name: str, layer: Layer, number: int | None) -> Cession:
+    return Cession(
+        treaty=name,
+        kind="excess_of_loss",
+        layer=number,
+        premium=layer.premium,
+        loading=layer.loading,
+        yearly_limit=layer.yearly_limit,
+        unbounded=math.isinf(layer.limit),
+    )
+
+
+@kernel
+def _less(claims: Floats, recovery: Floats) -> Floats:
+    net = np.empty(len(claims))
+    for i in range(len(claims)):
+        net[i] = max(claims[i] - recovery[i], 0.0)  # Sums round, and a net of -1e-13 is still negative.
+    return net
+
+
+@kernel
+def _add_by_scenario(scenarios: Ints, amounts: Floats, totals: Floats) -> None:
+    for i in range(len(amounts)):
+        totals[np.uint64(scenarios[i])] += amounts[i]
+
+
+@kernel
+def _add_layer_losses(
+    scenarios: Ints, bands: Ints, paid: Floats, retained: Floats, layers: Floats, totals: Floats
+) -> None:
+    lowest = layers[:, 0].min()
+    for i in range(len(paid)):
+        if paid[i] <= lowest:
+            continue
+        claim, ceded = paid[i] * retained[bands[i]], 0.0
+        for k in range(len(layers)):
+            loss = min(max(claim - layers[k, 0], 0.0), layers[k, 1])
+            totals[k, scenarios[i]] += loss
+            ceded += loss
+            if not math.isnan(layers[k, 2]):
+                claim, ceded = (claim - ceded) * layers[k, 2], 0.0

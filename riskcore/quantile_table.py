@@ -1,0 +1,93 @@
+"""A distribution's quantile function as a table, for drawing at a few nanoseconds a value.
+
+The table is indexed by the floating-point bits of the probability in the nearer tail, so every halving of it gets 128
+cubic pieces. Each piece is checked when the table is built. One that holds a jump or a kink, or that misses the true
+quantile by a relative 2e-7, is left out; there and beyond the last knot the distribution itself is asked. So a value is
+within a relative 1e-6 of the true quantile everywhere. (Where values can be negative, and so pass through zero, the
+error is relative to the interquartile range.)
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.distributions import Distribution, from_spec
+from riskcore.kernels import kernel
+
+_OCTAVES = 32
+_PIECE_BITS = 7
+_SHIFT = 52 - _PIECE_BITS
+_PIECES = _OCTAVES << _PIECE_BITS
+# Row 0 of each half stands for everything beyond the last knot, and its last row for a probability of exactly 1/2.
+_ROWS = _PIECES + 2
+_BEFORE_FIRST = ((1023 - 1 - _OCTAVES) << _PIECE_BITS) - 1
+_NODES = np.array([0.0, 0.25, 0.75, 1.0])
+_CHECKS = np.array([0.08, 0.5, 0.92])
+_TOLERANCE = 2e-7
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileTable:
+    distribution: Distribution
+    coefficients: Floats
+
+    @classmethod
+    def of(cls, distribution: Distribution) -> "QuantileTable":
+        edges = ((np.arange(_PIECES + 1) + _BEFORE_FIRST + 1) << _SHIFT).view(np.float64)
+        tails = edges[:-1, None] + np.diff(edges)[:, None] * np.concatenate([_NODES, _CHECKS])
+        signed = distribution.support[0] < 0
+        floor = float(distribution.isf(0.25) - distribution.ppf(0.25)) if signed else 0.0
+        coefficients = np.full((2, _ROWS, 4), np.nan)
+        for half, quantile in zip(coefficients, (distribution.isf, distribution.ppf), strict=True):
+            half[1:-1] = _checked_cubics(np.reshape(quantile(tails.ravel()), tails.shape), floor)
+        return cls(distribution, coefficients.ravel())
+
+    def isf(self, survival: Floats, out: Floats | None = None) -> Floats:
+        """The values that are exceeded with these probabilities."""
+        values = np.empty(len(survival)) if out is None else out
+        if _look_up(self.coefficients, survival, values):
+            missing = np.flatnonzero(np.isnan(values))
+            values[missing] = self.distribution.isf(survival[missing])
+        return values
+
+
+def _checked_cubics(values: Floats, floor: float) -> Floats:
+    """Per row, the cubic through the values at the nodes, or NaN where it misses those at the checks."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        first, expected = values[:, :1], values[:, 4:]
+        # Taken about the first value, so that an atom is reproduced to the bit.
+        weights = np.linalg.inv(np.vander(_NODES[1:], 4, increasing=True)[:, 1:])
+        cubics = np.hstack([first, ((values[:, None, 1:4] - first[:, None]) * weights).sum(axis=2)])
+        errors = np.abs(np.polynomial.polynomial.polyval(_CHECKS, cubics.T) - expected)
+        good = (errors <= _TOLERANCE * np.maximum(np.abs(expected), floor)).all(axis=1)
+    return np.where(good[:, None], cubics, np.nan)
+
+
+@kernel
+def _look_up(coefficients: Floats, survival: Floats, out: Floats) -> bool:
+    missing = False
+    for i in range(len(survival)):
+        bits = np.float64(min(survival[i], 1.0 - survival[i])).view(np.int64)
+        row = max((bits >> _SHIFT) - _BEFORE_FIRST, 0) + (_ROWS if survival[i] > 0.5 else 0)
+        at = np.uint64(4 * row)
+        t = (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
+        value = coefficients[at] + t * (
+            coefficients[at + np.uint64(1)]
+            + t * (coefficients[at + np.uint64(2)] + t * coefficients[at + np.uint64(3)])
+        )
+        out[i] = value
+        missing |= value != value
+    return missing
+
+
+@cache
+def standard_normal_table() -> QuantileTable:
+    return QuantileTable.of(from_spec({"family": "normal", "mean": 0, "sd": 1}))
+
+
+@cache
+def factor_table(cv: float) -> QuantileTable | None:
+    """The gamma factor of mean 1 and this coefficient of variation; None where it is the constant 1."""
+    return QuantileTable.of(from_spec({"family": "gamma", "mean": 1, "cv": cv})) if cv else None

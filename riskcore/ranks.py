@@ -1,0 +1,63 @@
+"""Giving scenarios the ranks of a copula, which links lines and leaves each line's own distribution as it is."""
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.kernels import kernel
+
+
+def ascending(values: Floats) -> np.ndarray:
+    """An argsort, three times as fast: each position rides in the last bits of its value through a plain sort.
+
+    Values that agree in all other bits, about ten digits, stay in their given order.
+    """
+    mask = np.uint64((1 << len(values).bit_length()) - 1)
+    packed = _pack(values.view(np.int64), mask)
+    packed.sort()
+    return _unpack(packed, mask)
+
+
+def reordering(order: np.ndarray, scores: Floats) -> np.ndarray:
+    """Positions `p` such that `values[p]` has the ranks of `scores`, where `order` is `ascending(values)`."""
+    return _place(order, ascending(scores))
+
+
+@kernel
+def _pack(bits: np.ndarray, mask: np.uint64) -> np.ndarray:
+    packed = np.empty(len(bits), dtype=np.uint64)
+    for i in range(len(bits)):
+        # Flip the sign bit, and all bits of a negative number, to order floats as unsigned integers.
+        ordered = np.uint64(bits[i] ^ ((bits[i] >> 63) | np.int64(-(2**63))))
+        packed[i] = (ordered & ~mask) | np.uint64(i)
+    return packed
+
+
+@kernel
+def _unpack(packed: np.ndarray, mask: np.uint64) -> np.ndarray:
+    positions = np.empty(len(packed), dtype=np.uint32)
+    for i in range(len(packed)):
+        positions[i] = packed[i] & mask
+    return positions
+
+
+@kernel
+def _place(order: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    positions = np.empty(len(order), dtype=np.uint32)
+    for i in range(len(order)):
+        positions[slots[i]] = order[i]
+    return positions
+
+
+@kernel
+def add_reordered(values: Floats, positions: np.ndarray, total: Floats) -> None:
+    """total += values[positions]"""
+    for i in range(len(positions)):
+        total[i] += values[positions[i]]
+
+
+@kernel
+def reordered(values: Floats, positions: np.ndarray) -> Floats:
+    out = np.empty(len(positions))
+    for i in range(len(positions)):
+        out[i] = values[positions[i]]
+    return out

@@ -1,0 +1,178 @@
+"""One block of scenarios: line losses, line treaties, copula, company stop-loss."""
+
+from collections.abc import Iterable, MutableMapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from riskcore import ranks
+from riskcore.arrays import Floats
+from riskcore.digests import Layout
+from riskcore.lines import Line, LineOutline
+from riskcore.market import BASES, Market, Series
+from riskcore.programme import Cession, Outcome
+
+# A row of `Block.cessions`: sums over the block's scenarios.
+RECOVERY, RECOVERY_SQUARED, REINSTATEMENT, EXHAUSTED = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class LineYears:
+    """A line's years before the copula, with a list entry for each cell. Stresses that spare the line share them.
+
+    A cell's `net` is None if it has no treaty. `reinstatements` holds (cell, cession of the line, multiple of premium).
+    """
+
+    gross: list[Floats]
+    net: list[Floats | None]
+    total: Floats
+    digests: dict[tuple[str, str], Floats]
+    cessions: list[Floats]
+    reinstatements: list[tuple[int, int, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """`claims` holds the scenarios of the industry, lines and companies, and `digests` a row for each of the market's
+    `rows`; both leave out a series that another stands for. `cessions` has a row for each of the market's placements.
+
+    Reinstatement premiums are in money by company where the premium is known (`reinstatement_paid`), and as multiples by
+    placement where a loading has yet to set it (`reinstatement_due`).
+    """
+
+    claims: dict[Series, Floats]
+    digests: Floats
+    cessions: Floats
+    reinstatement_paid: dict[str, Floats]
+    reinstatement_due: dict[int, Floats]
+
+
+def simulate_line(line: Line, market: Market, block: int) -> LineYears:
+    layout = market.layouts()[block]
+    streams = market.streams(block).under("line", line.outline.name)
+    cells = line.outline.cells
+    years = LineYears([], [], np.zeros(layout.n), {}, [], [])
+    simulated = zip(cells, line.programmes, line.totals(layout.n, streams, market.stratified), strict=True)
+    for index, (cell, programme, totals) in enumerate(simulated):
+        net, outcomes = programme.settle(totals)
+        years.gross.append(totals[0])
+        years.net.append(net if outcomes else None)
+        np.add(years.total, totals[0], out=years.total)
+        # Reordering leaves a cell's own distribution alone, so digest it now, while it is in the processor's cache.
+        years.digests[cell.company, "gross"] = layout.digest(totals[0])
+        years.digests[cell.company, "net"] = layout.digest(net) if outcomes else years.digests[cell.company, "gross"]
+        for cession, outcome in zip(programme.cessions, outcomes, strict=True):
+            if outcome.reinstatement is not None:
+                years.reinstatements.append((index, len(years.cessions), outcome.reinstatement))
+            years.cessions.append(_sums(cession, outcome, 1 - programme.unpaid))
+    return years
+
+
+def _sums(cession: Cession, outcome: Outcome, collected: float) -> Floats:
+    recovery, reinstatement = outcome
+    limited = np.isfinite(cession.yearly_limit) and collected > 0
+    exhausted = np.count_nonzero(recovery >= collected * cession.yearly_limit * (1 - 1e-12)) if limited else 0
+    with np.errstate(over="ignore"):
+        squares = np.square(recovery).sum()
+    return np.array([recovery.sum(), squares, 0.0 if reinstatement is None else reinstatement.sum(), exhausted])
+
+
+def link(
+    market: Market, block: int, lines: Iterable[LineYears], shelf: MutableMapping[Any, Any] | None = None
+) -> Block:
+    """Reorder each line to the copula's ranks and add up the market. `lines` follow the market's order.
+
+    Cells under a company-wide treaty wait on the `shelf` until all lines are in.
+    """
+    n = market.sizes[block]
+    members = market.copula.members
+    scores = dict(zip(members, market.copula.scores(n, market.streams(block).under("dependence")), strict=True))
+    ledger = _Ledger(market, market.layouts()[block], {} if shelf is None else shelf)
+    for outline, years in zip(market.lines, lines, strict=True):
+        if outline.name in scores:
+            positions = ranks.reordering(ranks.ascending(years.total), scores[outline.name])
+        else:
+            positions = np.arange(n, dtype=np.uint32)
+        ledger.add_line(outline, years, positions)
+    for company in market.covers:
+        ledger.apply_cover(company)
+    return ledger.close()
+
+
+def simulate_block(market: Market, lines: Sequence[Line], block: int) -> Block:
+    return link(market, block, (simulate_line(line, market, block) for line in lines))
+
+
+class _Ledger:
+    """The running totals of a block. Only series that stand for themselves are kept."""
+
+    def __init__(self, market: Market, layout: Layout, shelf: MutableMapping[Any, Any]) -> None:
+        self.market, self.layout, self.shelf = market, layout, shelf
+        self.claims = {series: np.zeros(layout.n) for series in market.rows if series.scope != "company_line"}
+        self.digests: dict[Series, Floats] = {}
+        self.cessions: list[Floats] = []
+        self.paid: dict[str, Floats] = {}
+        self.due: dict[int, Floats] = {}
+        self.waiting: dict[str, list[str]] = {company: [] for company in market.covers}
+
+    def add_line(self, line: LineOutline, years: LineYears, positions: np.ndarray) -> None:
+        self.claims[Series(None, line.name, "gross")] = ranks.reordered(years.total, positions)
+        line_net = np.zeros(self.layout.n) if Series(None, line.name, "net") in self.claims else None
+        for cell, gross, ceded_net in zip(line.cells, years.gross, years.net, strict=True):
+            net = gross if ceded_net is None else ceded_net
+            self._add_to_company(cell.company, "gross", gross, positions)
+            if self.market.is_covered(line, cell):
+                self.shelf[cell.company, line.name] = ranks.reordered(net, positions)
+                self.waiting[cell.company].append(line.name)
+            else:
+                self._add_to_company(cell.company, "net", net, positions)
+                if line_net is not None:
+                    line_net += net
+            for basis in BASES[:1] if self.market.is_covered(line, cell) else BASES:
+                source = self.market.sources[Series(cell.company, line.name, basis)]
+                self.digests[source] = years.digests[cell.company, basis]
+        if line_net is not None:
+            self.claims[Series(None, line.name, "net")] = ranks.reordered(line_net, positions)
+        for index, number, multiple in years.reinstatements:
+            placement = len(self.cessions) + number
+            premium = self.market.placements[placement].cession.premium
+            if premium is None:
+                self.due[placement] = ranks.reordered(multiple, positions)
+            else:
+                paid = self.paid.setdefault(line.cells[index].company, np.zeros(self.layout.n))
+                ranks.add_reordered(premium * multiple, positions, paid)
+        self.cessions += years.cessions
+
+    def _add_to_company(self, company: str, basis: str, values: Floats, positions: np.ndarray) -> None:
+        source = self.market.sources[Series(company, None, basis)]
+        if source.basis == basis:
+            ranks.add_reordered(values, positions, self.claims[source])
+
+    def apply_cover(self, company: str) -> None:
+        """Settle a company-wide programme, and spread its recovery over the lines by their net claims."""
+        programme = self.market.covers[company]
+        cells = {line: self.shelf.pop((company, line)) for line in self.waiting[company]}
+        subject = sum(cells.values(), np.zeros(self.layout.n))
+        net, outcomes = programme.settle(subject[None])
+        pairs = zip(programme.cessions, outcomes, strict=True)
+        self.cessions += [_sums(cession, outcome, 1 - programme.unpaid) for cession, outcome in pairs]
+        gains = sum(np.minimum(values, 0) for values in cells.values())
+        kept = np.divide(net - gains, subject - gains, out=np.ones(self.layout.n), where=net < subject)
+        for line, values in cells.items():
+            after = net if len(cells) == 1 else np.where(values > 0, values * kept, values)
+            self.digests[self.market.sources[Series(company, line, "net")]] = self.layout.digest(after)
+            self.claims[Series(None, line, "net")] += after
+        self.claims[self.market.sources[Series(company, None, "net")]] += net
+
+    def close(self) -> Block:
+        market = self.market
+        for basis in BASES:
+            industry = self.claims.get(Series(None, None, basis))
+            if industry is not None and len(market.companies) > 1:
+                for company in market.companies:
+                    industry += self.claims[market.sources[Series(company, None, basis)]]
+        digests = np.empty((len(market.rows), self.layout.length))
+        for series, row in market.rows.items():
+            digests[row] = self.digests[series] if series in self.digests else self.layout.digest(self.claims[series])
+        return Block(self.claims, digests, np.array(self.cessions).reshape(-1, 4), self.paid, self.due)
