@@ -1,0 +1,1 @@
+"""The model file: one module for each of its sections, and `file` to read it."""

@@ -1,0 +1,156 @@
+"""The model file's `reinsurance` list, and which of its treaties each cell holds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from riskcore import treaties
+from riskcore.errors import InputError, located, nearest
+from storage.model.fields import Amount, Positive, Share
+from storage.model.lines import Line
+from storage.schema import Name, Number, Section
+
+
+class _Cover(Section):
+    retention: Amount
+    limit: Positive | None = Field(None, description="Left out: unlimited.")
+    premium: Amount | None = None
+    loading: Annotated[Number, Field(ge=-1)] | None = Field(None, description="Premium over expected recovery, less 1.")
+
+    @model_validator(mode="after")
+    def _one_price(self) -> Self:
+        if self.premium is not None and self.loading is not None:
+            raise InputError("give premium or loading, not both")
+        return self
+
+    def _layer(self, deductible: float = 0.0, reinstatements: tuple[float, ...] | None = None) -> treaties.Layer:
+        return treaties.Layer(
+            retention=self.retention,
+            limit=self.limit or math.inf,
+            aggregate_deductible=deductible,
+            reinstatements=reinstatements,
+            premium=self.premium,
+            loading=self.loading or 0.0,
+        )
+
+
+class Layer(_Cover):
+    aggregate_deductible: Amount = 0.0
+    reinstatements: Annotated[tuple[Amount, ...], Field(max_length=100)] | None = Field(
+        None, description="The price of each, as a share of the premium. Left out: free and unlimited."
+    )
+
+    @model_validator(mode="after")
+    def _limited(self) -> Self:
+        if self.reinstatements is not None and self.limit is None:
+            raise InputError("reinstatements need a limit to reinstate")
+        return self
+
+
+class _Treaty(Section):
+    name: Name
+    company: Name | None = Field(None, description="Left out: each company that writes the line has its own copy.")
+
+
+class QuotaShare(_Treaty):
+    type: Literal["quota_share"]
+    line: Name | None = Field(None, description="Left out: every line but life.")
+    ceded: Share
+    commission: Share = 0.0
+
+    def terms(self) -> treaties.Treaty:
+        return treaties.QuotaShare(name=self.name, ceded=self.ceded, commission=self.commission)
+
+
+class Surplus(_Treaty):
+    type: Literal["surplus"]
+    line: Name
+    retention: Amount
+    max_lines: Amount | None = Field(None, description="Left out: unlimited.")
+    commission: Share = 0.0
+
+    def terms(self) -> treaties.Treaty:
+        lines = math.inf if self.max_lines is None else self.max_lines
+        return treaties.Surplus(name=self.name, retention=self.retention, max_lines=lines, commission=self.commission)
+
+
+class ExcessOfLoss(_Treaty):
+    type: Literal["excess_of_loss"]
+    line: Name
+    layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=100)]
+
+    def terms(self) -> treaties.Treaty:
+        layers = tuple(layer._layer(layer.aggregate_deductible, layer.reinstatements) for layer in self.layers)
+        return treaties.ExcessOfLoss(name=self.name, layers=layers)
+
+
+class StopLoss(_Cover, _Treaty):
+    type: Literal["stop_loss"]
+    line: Name | None = Field(None, description="Left out: the company's total over every line but life.")
+
+    def terms(self) -> treaties.Treaty:
+        return treaties.StopLoss(name=self.name, layer=self._layer())
+
+
+Treaty = Annotated[QuotaShare | Surplus | ExcessOfLoss | StopLoss, Field(discriminator="type")]
+Programmes = dict[tuple[str, str | None], list[treaties.Treaty]]
+
+
+def check_treaties(entries: Sequence[Treaty], lines: Mapping[str, Line]) -> None:
+    """What can be checked without the tables."""
+    for number, entry in enumerate(entries, 1):
+        with located(f"reinsurance[{number}] '{entry.name}'"):
+            entry.terms()
+            if entry.line is None:
+                continue
+            if entry.line not in lines:
+                raise InputError(f"line: '{entry.line}' is not a line of the model; {nearest(entry.line, lines)}")
+            if lines[entry.line].life:
+                raise InputError(f"'{entry.line}' is a life line, whose loss is a change in value and not a claim")
+            if lines[entry.line].loss_ratio and isinstance(entry, Surplus | ExcessOfLoss):
+                raise InputError(
+                    f"{entry.type} is a per-claim treaty, but '{entry.line}' is a loss-ratio line and has no single "
+                    "claims; use a quota_share or a stop_loss, or give the line a frequency and a severity"
+                )
+
+
+def programmes(entries: Sequence[Treaty], written: Mapping[str, Sequence[str]]) -> Programmes:
+    """The treaties of each (company, line), in order; a line of None holds the company-wide ones.
+
+    `written` gives the lines of each company that can be reinsured.
+    """
+    found: Programmes = {}
+    for number, entry in enumerate(entries, 1):
+        with located(f"reinsurance[{number}] '{entry.name}'"):
+            terms = entry.terms()
+            for company, line in _holders(entry, written):
+                if line is not None and (company, None) in found:
+                    raise InputError(
+                        f"it follows '{found[company, None][0].name}', but a company-wide stop-loss must come last "
+                        f"among the treaties of '{company}'; change their order"
+                    )
+                held = found.setdefault((company, line), [])
+                if any(treaty.name == entry.name for treaty in held):
+                    raise InputError(f"'{company}' already has a treaty of this name on the same business")
+                held.append(terms)
+                treaties.check_order(held)
+    return found
+
+
+def _holders(entry: Treaty, written: Mapping[str, Sequence[str]]) -> list[tuple[str, str | None]]:
+    if entry.company is not None and entry.company not in written:
+        raise InputError(f"company: '{entry.company}' is in none of the tables; {nearest(entry.company, written)}")
+    companies = written if entry.company is None else [entry.company]
+    holders: list[tuple[str, str | None]]
+    if entry.line is None and isinstance(entry, StopLoss):
+        holders = [(company, None) for company in companies if written[company]]
+    else:
+        holders = [(company, line) for company in companies for line in written[company] if entry.line in (None, line)]
+    if not holders:
+        business = f"the line '{entry.line}'" if entry.line else "any line that can be reinsured"
+        raise InputError(
+            f"'{entry.company}' does not write {business}" if entry.company else f"no one writes {business}"
+        )
+    return holders
