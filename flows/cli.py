@@ -19,7 +19,24 @@ app = typer.Typer(
 fit = typer.Typer(help="Fit and rank distributions or copulas.", no_args_is_help=True)
 app.add_typer(fit, name="fit")
 
-for _name in "demo init check run stress aggregate ruin retention life report compare runs ui serve fit_severity fit_copula".split():
+for _name in [
+    "demo",
+    "init",
+    "check",
+    "run",
+    "stress",
+    "aggregate",
+    "ruin",
+    "retention",
+    "life",
+    "report",
+    "compare",
+    "runs",
+    "ui",
+    "serve",
+    "fit_severity",
+    "fit_copula",
+]:
     if importlib.util.find_spec(f"flows.commands.{_name}"):
         _command = getattr(importlib.import_module(f"flows.commands.{_name}"), _name)
         (fit if _name.startswith("fit_") else app).command(_name.removeprefix("fit_"))(_command)
@@ -46,3 +63,6 @@ def main() -> None:
     except InputError as error:
         terminal.error(str(error))
         sys.exit(2)
+    except OSError as error:
+        terminal.error(str(error))
+        sys.exit(1)

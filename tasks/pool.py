@@ -18,7 +18,7 @@ from collections.abc import Callable, Coroutine
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-PRELOAD = ("numpy", "pyarrow.parquet", "numba", "storage.folder", "tasks.preflight")
+PRELOAD = ("tasks.preflight", "tasks.ingest", "tasks.prepare", "tasks.settle", "tasks.measure")
 LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 SETTINGS = {
     "distributed.comm.require-encryption": False,

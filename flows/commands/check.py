@@ -1,0 +1,28 @@
+"""`riskagg check`"""
+
+from flows import terminal
+from flows.commands.options import AsOf, Json, ModelFile, Scenarios, Workers
+from flows.job import Where
+
+
+def check(
+    model: ModelFile, scenarios: Scenarios = None, as_of: AsOf = None, workers: Workers = None, as_json: Json = False
+) -> None:
+    """Check a model and its tables, and estimate the run's time, memory and disk."""
+    from flows.check import check_model
+    from flows.cost import size
+    from flows.solvency import RunOptions
+
+    found = check_model(model, RunOptions(scenarios=scenarios, as_of=as_of, where=Where(workers)))
+    if as_json:
+        terminal.print_json(found)
+        return
+    header = ["line", "kind", "companies", "policies", "premium", "expected claims"]
+    terminal.table(found["title"], header, [list(line.values()) for line in found["lines"]], labels=2)
+    seconds = found["seconds"]
+    time = f"{seconds / 60:,.0f} minutes" if seconds > 120 else f"{max(seconds, 1):.0f} s"
+    terminal.say(
+        f"\nThe model and its tables are in order. {found['scenarios']:,} scenarios should take about {time} on "
+        f"{found['workers']} worker(s), after start-up and reading, with {size(found['memory_bytes_per_worker'])} of "
+        f"memory each and {size(found['disk_bytes'])} of disk."
+    )

@@ -1,0 +1,115 @@
+"""The simulate and measure stages, for all the cases of a run together and on the same random numbers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from flows import results
+from flows.cases import Prepared
+from flows.job import Job
+from riskcore.digests import Estimate, WindowMissed
+from storage.digest_files import DigestFiles
+from storage.folder import RunFolder
+from tasks import measure, settle
+from tasks.simulate import simulate_block
+
+_FAN_IN = 8
+
+
+def evaluate(job: Job, folder: RunFolder, prepared: Prepared, *, same_prices: bool = False) -> list[results.Results]:
+    """Each case's results. With `same_prices`, treaties that a loading prices cost what they do in the first case."""
+    while True:
+        variants = [on_workers(job, variant) for variant in prepared.variants]
+        job.stage("simulate", _simulate, job, folder, prepared, variants)
+        try:
+            return job.stage("measure", _measure, job, folder, prepared, variants, same_prices)
+        except WindowMissed:
+            job.note("A quantile lay outside the scenarios that a block kept; simulating again and keeping more")
+            wider = [replace(v, market=replace(v.market, width=4 * v.market.width)) for v in prepared.variants]
+            prepared = replace(prepared, variants=wider)
+
+
+def on_workers(job: Job, value: Any) -> Any:
+    """A future of the value: sent once for many tasks and, unlike scattered data, not lost with a worker."""
+    return job.client.submit(_Constant(value), pure=False)
+
+
+class _Constant:
+    __name__ = "constant"
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __call__(self) -> Any:
+        return self.value
+
+
+def tree_sum(job: Job, futures: Sequence[Any], add: Callable[[Sequence[Any]], Any]) -> Any:
+    """A future of the sum, taken in an order that depends on the number of futures alone."""
+    while len(futures) > 1:
+        futures = [
+            job.client.submit(add, futures[k : k + _FAN_IN], pure=False) for k in range(0, len(futures), _FAN_IN)
+        ]
+    return futures[0]
+
+
+def merge_digests(job: Job, folder: RunFolder, files: Sequence[DigestFiles], label: str) -> list[list[list[Estimate]]]:
+    """For each set of files, the estimates of each row."""
+    shares = [(k, rows) for k, one in enumerate(files) for rows in measure.shares(one)]
+    futures = [job.client.submit(measure.measure, files[k], rows, folder, pure=False) for k, rows in shares]
+    merged: list[list[list[Estimate]]] = [[] for _ in files]
+    for (k, _), found in zip(shares, job.gather(futures, label), strict=True):
+        merged[k] += found
+    return merged
+
+
+def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any]) -> None:
+    counts = [len(variant.market.sizes) for variant in prepared.variants]
+    futures = []
+    for block in range(max(counts)):
+        wanted = [variant for variant, count in zip(variants, counts, strict=True) if block < count]
+        futures.append(job.client.submit(simulate_block, wanted, prepared.lines, block, folder, pure=False))
+    worked = job.gather(futures, "Simulating")
+    if not all(worked):
+        job.note(f"Resumed: {worked.count(False)} of {len(worked)} blocks were finished already")
+
+
+def _measure(
+    job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any], same_prices: bool
+) -> list[results.Results]:
+    submit = job.client.submit
+    files = [variant.digests for variant in prepared.variants]
+    cessions = [submit(measure.mean_cessions, one, folder, pure=False) for one in files]
+    points = [submit(settle.curve_points, variant, folder, pure=False) for variant in variants]
+    claims = merge_digests(job, folder, files, "Measuring risk")
+    priced: list[results.Priced] = []
+    for case, variant, found, means in zip(
+        prepared.cases, prepared.variants, claims, job.gather(cessions, "Pricing treaties"), strict=True
+    ):
+        priced.append(results.price(case, variant, found, *means, like=priced[0] if same_prices and priced else None))
+
+    totals = []
+    for one, variant, amounts in zip(priced, variants, points, strict=True):
+        accounts, blocks = on_workers(job, one.accounts), range(len(one.variant.market.sizes))
+        tallies = [
+            submit(settle.settle_block, variant, accounts, amounts, block, folder, pure=False) for block in blocks
+        ]
+        totals.append(tree_sum(job, tallies, settle.add_tallies))
+        del tallies
+    settled = job.gather(totals + points, "Settling the year")
+
+    files = [settle.loss_digests(one.variant, one.accounts) for one in priced]
+    files += [settle.unpaid_digests(one.variant) for one in priced if one.accounts.capital is not None]
+    merged = merge_digests(job, folder, files, "Measuring capital")
+    unpaid = iter(merged[len(priced) :])
+    return [
+        results.assemble(
+            one,
+            settled[k],
+            settled[len(priced) + k],
+            merged[k],
+            next(unpaid)[0] if one.accounts.capital is not None else [],
+            [check for line in one.variant.lines for check in prepared.summaries[line].checks],
+        )
+        for k, one in enumerate(priced)
+    ]

@@ -1,0 +1,112 @@
+"""The solvency flow: calibrate, ingest, profile, prepare, simulate, measure, publish."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from flows import cost
+from flows.calibrate import calibrate
+from flows.cases import Case, Prepared, prepare
+from flows.evaluate import evaluate
+from flows.ingest import read_book
+from flows.inputs import Inputs, read_inputs
+from flows.job import Job, Where, warming
+from flows.publishing import publish, run_folder, run_once
+from flows.results import Results
+from riskcore.errors import located
+from storage.folder import RunFolder
+from storage.model.file import load_model, model_document
+from tasks.standard_formulas import standard_formulas
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """`scenarios`, `seed` and `as_of` stand in place of the model file's."""
+
+    out: str | None = None
+    scenarios: int | None = None
+    seed: int | None = None
+    as_of: str | date | None = None
+    where: Where = field(default_factory=Where)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A model's run in progress. `tables` gathers what it will publish."""
+
+    job: Job
+    inputs: Inputs
+    folder: RunFolder
+    where: Where
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+
+
+def run_solvency(path: str | Path, options: RunOptions) -> RunFolder:
+    def body(run: Run) -> None:
+        prepared = prepare_cases(run, [base_case(run)])
+        (results,) = evaluate(run.job, run.folder, prepared)
+        conclude(run, prepared, results)
+
+    return run_model("solvency", path, options, body)
+
+
+def run_model(kind: str, path: str | Path, options: RunOptions, body: Callable[[Run], None]) -> RunFolder:
+    """Read the model and its inputs, and call `body` in a flow unless the folder holds that very run already."""
+    with warming(options.where) as where:
+        file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
+        inputs = read_inputs(file, where)
+        fingerprint = inputs.fingerprint(kind=kind)
+        folder = run_folder(options.out, file.title, fingerprint)
+
+        def shared(job: Job) -> None:
+            job.share(folder, inputs.locations)
+            body(Run(job, inputs, folder, where))
+
+        run_once(kind, file.title, fingerprint, folder, where, shared)
+    return folder
+
+
+def base_case(run: Run) -> Case:
+    """Calibrate the model and read its book."""
+    model, fits = calibrate(run.job, run.inputs)
+    book, rejected = read_book(run.job, run.inputs, model, run.folder)
+    run.tables.update(fits | ({"rejected": rejected} if rejected else {}))
+    if model.standard_formulas:
+        insured = book.cells[book.cells["line"].isin(model.lines_of("policy", "loss_ratio"))]
+        with located(run.inputs.file.name):
+            formulas = standard_formulas(model.standard_formulas, insured, run.inputs.file.base)
+        run.tables["standard_formula"] = formulas.table
+        for warning in formulas.warnings:
+            run.job.warn(warning)
+    return Case(model, book)
+
+
+def prepare_cases(run: Run, cases: Sequence[Case]) -> Prepared:
+    """The cases ready to simulate, if they fit in the machine."""
+    with located(run.inputs.file.name):
+        prepared = run.job.stage("prepare", prepare, run.job, cases)
+    needs = cost.estimate(prepared)
+    cost.refuse_too_many_claims(needs)
+    cost.refuse_too_large(needs, run.where, run.folder)
+    return prepared
+
+
+def conclude(run: Run, prepared: Prepared, results: Results, manifest: Mapping[str, Any] | None = None) -> None:
+    """Publish the first case as the run's result."""
+    case, market = prepared.cases[0], results.priced.variant.market
+    for warning in results.warnings:
+        run.job.warn(warning)
+    case.book.save(run.folder)
+    entries = {
+        "title": run.inputs.file.title,
+        "model": model_document(case.model),
+        "model_as_written": model_document(run.inputs.model),
+        "input_hashes": run.inputs.hashes,
+        "blocks": len(market.sizes),
+        **(manifest or {}),
+    }
+    publish(run.job, run.folder, results.tables | run.tables, entries)

@@ -1,0 +1,114 @@
+"""The second pass over a block, once treaties are priced and VaRs known: the year's result, ruin and allocation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+from scipy import special
+
+from riskcore.allocation import tail_sums
+from riskcore.arrays import Floats
+from riskcore.market import BASES, Market, Series
+from riskcore.solvency import RuinTally, tally_ruin
+from storage import scenarios
+from storage.digest_files import DigestFiles
+from storage.folder import RunFolder
+from tasks.simulate import Variant, read_reinstatements
+
+_CURVE_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    """What turns claims into results. `fixed` is each company's underwriting loss before claims and reinstatements,
+    and `capital` has the industry's last. `premiums` is by placement, and `values_at_risk` the industry's by basis.
+    """
+
+    fixed: Floats
+    capital: Floats | None
+    premiums: Floats
+    capital_level: float
+    years: int
+    values_at_risk: dict[str, list[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums over scenarios; by basis, the tail sums of `allocated` series and the counts above each point of the curve."""
+
+    ruin: RuinTally | None
+    tails: Floats
+    exceeding: Floats
+
+    def __add__(self, other: "Tally") -> "Tally":
+        ruin = self.ruin + other.ruin if self.ruin and other.ruin else None
+        return Tally(ruin, self.tails + other.tails, self.exceeding + other.exceeding)
+
+
+def allocated(market: Market, basis: str) -> list[Series]:
+    """The series over which the industry's ES is shared out: the lines, then the companies."""
+    lines = [Series(None, line.name, basis) for line in market.lines]
+    return lines + [Series(company, None, basis) for company in market.companies]
+
+
+def loss_digests(variant: Variant, accounts: Accounts) -> DigestFiles:
+    """Of each company's underwriting loss, then the industry's."""
+    market = variant.market
+    return DigestFiles(f"{variant.work}losses", market.layouts((accounts.capital_level,)), len(market.companies) + 1)
+
+
+def unpaid_digests(variant: Variant) -> DigestFiles:
+    return DigestFiles(f"{variant.work}unpaid", variant.market.layouts(), 1)
+
+
+def curve_points(variant: Variant, folder: RunFolder) -> Floats:
+    """Amounts, by basis, at which to count the industry's scenarios: the first block's quantiles, dense in the tails."""
+    totals = [variant.market.sources[Series(None, None, basis)] for basis in BASES]
+    claims = scenarios.read_part(folder, variant.part(0), totals)
+    reach = np.log(variant.market.sizes[0] + 1)
+    chances = special.expit(np.linspace(-reach, reach, _CURVE_POINTS))
+    return np.array([np.quantile(claims[total], chances, method="inverted_cdf") for total in totals])
+
+
+def underwriting_losses(
+    variant: Variant, accounts: Accounts, block: int, folder: RunFolder, claims: dict[Series, Floats]
+) -> list[Floats]:
+    """Each company's loss in each scenario of a block, then the industry's. `claims` holds the companies' net."""
+    market = variant.market
+    reinstatements = read_reinstatements(variant, block, folder, accounts.premiums)
+    losses = [
+        claims[market.sources[Series(company, None, "net")]] + (fixed + reinstatements.get(company, 0.0))
+        for company, fixed in zip(market.companies, accounts.fixed, strict=True)
+    ]
+    return [*losses, reduce(add, losses)]
+
+
+def settle_block(variant: Variant, accounts: Accounts, points: Floats, block: int, folder: RunFolder) -> Tally:
+    market = variant.market
+    claims = scenarios.read_part(folder, variant.part(block), (s for s in market.rows if s.scope != "company_line"))
+    tails: list[Floats] = []
+    exceeding: list[Floats] = []
+    for basis, amounts in zip(BASES, points, strict=True):
+        industry = market.sources[Series(None, None, basis)]
+        if industry.basis != basis:
+            tails, exceeding = tails * 2, exceeding * 2
+            continue
+        parts = [claims[market.sources[series]] for series in allocated(market, basis)]
+        tails.append(tail_sums(claims[industry], parts, accounts.values_at_risk[basis]))
+        exceeding.append(market.sizes[block] - np.searchsorted(np.sort(claims[industry]), amounts, side="right"))
+
+    losses = underwriting_losses(variant, accounts, block, folder, claims)
+    files = loss_digests(variant, accounts)
+    files.write(folder, block, np.array([files.layouts[block].digest(loss) for loss in losses]))
+    ruin = None
+    if accounts.capital is not None:
+        ruin, unpaid = tally_ruin(losses, accounts.capital, accounts.years, market.streams(block).under("years"))
+        files = unpaid_digests(variant)
+        files.write(folder, block, files.layouts[block].digest(unpaid))
+    return Tally(ruin, np.array(tails), np.array(exceeding))
+
+
+def add_tallies(tallies: Sequence[Tally]) -> Tally:
+    return reduce(add, tallies)
