@@ -14,6 +14,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.copulas.copula import Copula, Pairwise
+from riskcore.copulas.density import log_density
 from riskcore.copulas.family import Family
 from riskcore.draws import uniforms
 from riskcore.streams import Streams
@@ -114,6 +115,9 @@ class Archimedean(Copula):
         with np.errstate(divide="ignore"):  # 0 and 1 map to the ends of the logarithmic scale.
             return joint(self.root)
 
+    def log_density(self, u: Floats) -> Floats:
+        return log_density(self.family, self.root, dict(zip(self.members, u, strict=True)))
+
     def pairwise(self) -> Pairwise:
         family, size = self.family, len(self.members)
         matrices = np.zeros((4, size, size))
@@ -159,6 +163,13 @@ class NegativePair(Copula):
     def pairwise(self) -> Pairwise:
         tau, rho, _, _ = self.positive.pairwise()
         return Pairwise(2 * np.eye(2) - tau, 2 * np.eye(2) - rho, np.eye(2), np.eye(2))
+
+
+def archimedean(family: Family, root: Group) -> Copula:
+    """The copula of a tree, or of a pair with a negative theta."""
+    if root.theta < 0:
+        return NegativePair(Archimedean(family, Group(-root.theta, root.members)))
+    return Archimedean(family, root)
 
 
 def _mirror_second(u: Floats) -> Floats:

@@ -20,6 +20,12 @@ class Clayton(Family):
         power = -theta * np.log(u)
         return power + log1mexp(np.abs(power))
 
+    def log_rate(self, log_t: Floats, theta: float) -> Floats:
+        return -np.logaddexp(0, log_t)
+
+    def log_moments(self, log_t: Floats, theta: float, degree: int) -> Floats:
+        return np.cumsum(np.log(1 / theta + np.arange(degree))) + self.log_rate(log_t, theta)[:, None] / theta
+
     def log_frailty(self, theta: float, n: int, generator: np.random.Generator) -> Floats:
         return log_gamma(1 / theta, n, generator)
 

@@ -61,7 +61,7 @@ class Copula(ABC):
         """The CDF at each column of a matrix that is known to be valid."""
 
     def log_density(self, u: Floats) -> Floats:
-        """The log density at each column of a matrix of values strictly between 0 and 1."""
+        """The log density at each column of a matrix of values strictly between 0 and 1, or NaN where missing."""
         raise InputError(f"the {self.to_spec()['family']} copula has no density")
 
     def survival(self) -> "Copula":

@@ -5,11 +5,11 @@ Z is normal with the given correlations and W is chi-square with df degrees of f
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Bools, Floats, Ints
 from riskcore.copulas.copula import Copula, Pairwise
 from riskcore.copulas.frailties import log_gamma
 from riskcore.errors import InputError
@@ -17,6 +17,30 @@ from riskcore.kernels import kernel
 from riskcore.streams import Streams
 
 ROUNDING = 1e-10  # An eigenvalue within this of zero is zero.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+class Points(NamedTuple):
+    """Observations on the margins' own scale: 0 where missing, with the distinct patterns of presence."""
+
+    x: Floats
+    patterns: Bools
+    pattern: Ints
+
+    @property
+    def sizes(self) -> Ints:
+        return self.patterns.sum(axis=1)[self.pattern]
+
+
+def solve(matrix: Floats, points: Points) -> tuple[Floats, Floats, Floats]:
+    """R^-1 for each pattern, and R^-1 x and log det R for each point, where R leaves out the missing members."""
+    both = points.patterns[:, :, None] & points.patterns[:, None, :]
+    matrices = np.where(both, matrix, np.eye(len(matrix)))
+    if np.linalg.eigvalsh(matrix)[0] <= ROUNDING:
+        raise InputError("a copula with a singular correlation matrix has no density")
+    inverses = np.linalg.inv(matrices) * both
+    solved = inverses[0] @ points.x if len(both) == 1 else np.einsum("nij,jn->in", inverses[points.pattern], points.x)
+    return inverses, solved, np.linalg.slogdet(matrices)[1][points.pattern]
 
 
 @kernel
@@ -84,18 +108,41 @@ class Gaussian(Copula):
         return float(multivariate_normal.cdf(norm.ppf(point), cov=matrix, allow_singular=True, rng=rng))
 
     def log_density(self, u: Floats) -> Floats:
+        points = self.points(u)
+        return self.log_density_at(points, *solve(self.matrix, points)[1:])
+
+    def points(self, u: Floats) -> Points:
+        seen = ~np.isnan(u)
+        levels, where = np.unique(np.where(seen, u, 0.5), return_inverse=True)  # Ranks repeat, and quantiles are slow.
+        if seen.all():
+            patterns, pattern = seen[:, :1].T, np.zeros(u.shape[1], dtype=np.int64)
+        else:
+            _, first, pattern = np.unique(np.packbits(seen, axis=0), axis=1, return_index=True, return_inverse=True)
+            patterns = seen[:, first].T
+        return Points(self.quantile(levels)[where].reshape(u.shape), patterns, pattern)
+
+    def quantile(self, u: Floats) -> Floats:
         from scipy.special import ndtri
 
-        x = ndtri(u)
-        distance, log_determinant = self._distance(x)
-        return ((x * x).sum(axis=0) - distance - log_determinant) / 2
+        return ndtri(u)
 
-    def _distance(self, x: Floats) -> tuple[Floats, float]:
-        """x' R^-1 x for each column, and log det R."""
-        values, vectors = np.linalg.eigh(self.matrix)
-        if values[0] <= ROUNDING:
-            raise InputError("a copula with a singular correlation matrix has no density")
-        return (1 / values) @ (vectors.T @ x) ** 2, float(np.log(values).sum())
+    def log_density_at(self, points: Points, solved: Floats, log_determinant: Floats) -> Floats:
+        return ((points.x * (points.x - solved)).sum(axis=0) - log_determinant) / 2
+
+    def weights(self, distance: Floats, size: Ints) -> Floats:
+        """-2 times the slope of the log density in the distance x' R^-1 x, for points with `size` values."""
+        return np.ones_like(distance)
+
+    def _radial_survival(self, distance: Floats) -> Floats:
+        return np.exp(-distance / 2)
+
+    def pair_cdfs(self, u: Floats, v: Floats, correlations: Floats) -> Floats:
+        """C(u, v) of two members, a row for each correlation, by integrating its slope down from 1 (Genz 2004)."""
+        span = np.arccos(correlations)[:, None]
+        angle = ((_NODES + 1) * span / 2)[:, :, None]
+        x, y = self.quantile(u), self.quantile(v)
+        distance = (x - y) ** 2 / np.sin(angle) ** 2 + x * y / np.cos(angle / 2) ** 2
+        return np.minimum(u, v) - span / (4 * np.pi) * (_WEIGHTS @ self._radial_survival(distance))
 
     def pairwise(self) -> Pairwise:
         r = self.matrix
@@ -128,15 +175,24 @@ class StudentT(Gaussian):
         law = multivariate_t(shape=matrix, df=self.df, allow_singular=True)
         return float(law.cdf(t.ppf(point, self.df), maxpts=50_000, random_state=0))
 
-    def log_density(self, u: Floats) -> Floats:
-        from scipy.special import betaln, stdtrit
+    def quantile(self, u: Floats) -> Floats:
+        from scipy.special import stdtrit
 
-        df, size = self.df, len(u)
-        levels, where = np.unique(u, return_inverse=True)  # Ranks repeat from row to row, and the quantile is slow.
-        x = stdtrit(df, levels)[where].reshape(u.shape)
-        distance, log_determinant = self._distance(x)
-        constant = sum(betaln(df / 2, 0.5) - betaln((df + k) / 2, 0.5) for k in range(size)) - log_determinant / 2
-        return constant - (df + size) / 2 * np.log1p(distance / df) + (df + 1) / 2 * np.log1p(x * x / df).sum(axis=0)
+        return stdtrit(self.df, u)
+
+    def log_density_at(self, points: Points, solved: Floats, log_determinant: Floats) -> Floats:
+        from scipy.special import betaln
+
+        df, x, size = self.df, points.x, points.sizes
+        constants = np.append(0, np.cumsum(betaln(df / 2, 0.5) - betaln((df + np.arange(len(x))) / 2, 0.5)))
+        joint = (df + size) * np.log1p((x * solved).sum(axis=0) / df) + log_determinant
+        return constants[size] + ((df + 1) * np.log1p(x * x / df).sum(axis=0) - joint) / 2
+
+    def weights(self, distance: Floats, size: Ints) -> Floats:
+        return (self.df + size) / (self.df + distance)
+
+    def _radial_survival(self, distance: Floats) -> Floats:
+        return np.exp(-self.df / 2 * np.log1p(distance / self.df))
 
     def pairwise(self) -> Pairwise:
         from scipy.special import gammaincinv, stdtr

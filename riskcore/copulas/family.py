@@ -20,6 +20,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     independence: ClassVar[float]  # The least theta.
+    whole_frailty: ClassVar[bool] = False  # Whether V is a whole number.
     negative_pairs: ClassVar[bool] = False  # Whether -theta means that one member of a pair is mirrored.
 
     @abstractmethod
@@ -29,6 +30,14 @@ class Family(ABC):
     @abstractmethod
     def log_inverse(self, u: Floats, theta: float) -> Floats:
         """log psi^-1(u)."""
+
+    @abstractmethod
+    def log_rate(self, log_t: Floats, theta: float) -> Floats:
+        """log r(t), the factor that each derivative in t brings: see `riskcore.copulas.density`."""
+
+    @abstractmethod
+    def log_moments(self, log_t: Floats, theta: float, degree: int) -> Floats:
+        """log(E[b_m(V) exp(-V t)] / r(t)^m): a row for each t, and a column for each m from 1 to the degree."""
 
     @abstractmethod
     def log_frailty(self, theta: float, n: int, generator: np.random.Generator) -> Floats:

@@ -9,13 +9,14 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.copulas.family import Family
-from riskcore.copulas.logspace import log1mexp, log_chance, log_hazard
+from riskcore.copulas.logspace import log1mexp, log_chance, log_hazard, log_odds_against
 from riskcore.copulas.sibuya import log_logarithmic, log_tilted_sibuya_sum
 
 
 class Frank(Family):
     name = "frank"
     independence = 0.0
+    whole_frailty = True
     negative_pairs = True
 
     def psi(self, log_t: Floats, theta: float) -> Floats:
@@ -25,6 +26,12 @@ class Frank(Family):
         t = log1mexp(theta) - log1mexp(theta * u)
         log_complement = -theta * u + log1mexp(theta * (1 - u)) - log1mexp(theta)  # log(1 - exp(-t))
         return np.where(t > 1, np.log(np.maximum(t, 1)), log_hazard(log_complement))
+
+    def log_rate(self, log_t: Floats, theta: float) -> Floats:
+        return log_odds_against(np.logaddexp(log_t, log_hazard(-theta)))
+
+    def log_moments(self, log_t: Floats, theta: float, degree: int) -> Floats:
+        return np.tile([math.lgamma(m + 1) - math.log(theta) for m in range(degree)], (len(log_t), 1))
 
     def log_frailty(self, theta: float, n: int, generator: np.random.Generator) -> Floats:
         return log_logarithmic(theta, n, generator)

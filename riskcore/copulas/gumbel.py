@@ -5,6 +5,7 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.copulas.family import Family
 from riskcore.copulas.frailties import log_stable
+from riskcore.copulas.logspace import log_matmul, log_stirling
 
 
 class Gumbel(Family):
@@ -16,6 +17,13 @@ class Gumbel(Family):
 
     def log_inverse(self, u: Floats, theta: float) -> Floats:
         return theta * np.log(-np.log(u))
+
+    def log_rate(self, log_t: Floats, theta: float) -> Floats:
+        return -log_t
+
+    def log_moments(self, log_t: Floats, theta: float, degree: int) -> Floats:
+        powers = np.outer(log_t / theta, np.arange(1, degree + 1))
+        return log_matmul(powers, log_stirling(1 / theta, degree)[1:, 1:].T.copy()) - np.exp(powers[:, :1])
 
     def log_frailty(self, theta: float, n: int, generator: np.random.Generator) -> Floats:
         return log_stable(1 / theta, n, generator)

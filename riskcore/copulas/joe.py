@@ -4,19 +4,26 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.copulas.family import Family
-from riskcore.copulas.logspace import log_chance, log_hazard
+from riskcore.copulas.logspace import log_chance, log_hazard, log_odds_against, log_stirling
 from riskcore.copulas.sibuya import log_sibuya, log_sibuya_sum
 
 
 class Joe(Family):
     name = "joe"
     independence = 1.0
+    whole_frailty = True
 
     def psi(self, log_t: Floats, theta: float) -> Floats:
         return -np.expm1(log_chance(log_t) / theta)
 
     def log_inverse(self, u: Floats, theta: float) -> Floats:
         return log_hazard(theta * np.log1p(-u))
+
+    def log_rate(self, log_t: Floats, theta: float) -> Floats:
+        return log_odds_against(log_t)
+
+    def log_moments(self, log_t: Floats, theta: float, degree: int) -> Floats:
+        return log_stirling(1 / theta, degree)[1:, 1] + log_chance(log_t)[:, None] / theta
 
     def log_frailty(self, theta: float, n: int, generator: np.random.Generator) -> Floats:
         return log_sibuya(1 / theta, n, generator)

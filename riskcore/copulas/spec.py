@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from riskcore.copulas.archimedean import Archimedean, Group, NegativePair
+from riskcore.copulas.archimedean import Group, archimedean
 from riskcore.copulas.clayton import Clayton
 from riskcore.copulas.copula import Comonotonic, Copula, Independence
 from riskcore.copulas.elliptical import ROUNDING, Gaussian, StudentT
@@ -155,10 +155,7 @@ def _student(spec: Spec, lines: Sequence[str]) -> Copula:
 
 
 def _archimedean(family: Family, spec: Spec, lines: Sequence[str]) -> Copula:
-    root = _group(family, spec, lines, set(), ())
-    if root.theta < 0:
-        return NegativePair(Archimedean(family, Group(-root.theta, root.members)))
-    return Archimedean(family, root)
+    return archimedean(family, _group(family, spec, lines, set(), ()))
 
 
 def _group(family: Family, spec: Spec, lines: Sequence[str], seen: set[str], above: tuple[float, ...]) -> Group:
