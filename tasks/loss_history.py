@@ -13,6 +13,11 @@ def period_order(period: str) -> list[str | int]:
     return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", period))]
 
 
+def place_of(rows: pd.DataFrame) -> str:
+    """Where the first of the rows stands, for a message."""
+    return f"{rows['file'].iloc[0]}, row {rows['row'].iloc[0]}"
+
+
 def market_loss_ratios(history: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Summed claims over summed premium: a row a period, in order, and a column a line, NaN in gaps. Also warnings.
 
@@ -23,9 +28,9 @@ def market_loss_ratios(history: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     keys = ["period", "line"]
     unweighted = rows[rows["claims"].isna() & rows.duplicated(keys, keep=False)]
     if len(unweighted):
-        row = unweighted.iloc[-1]
+        row = unweighted.iloc[0]
         raise InputError(
-            f"{row['file']}, row {row['row']}: line '{row['line']}' has several rows for period {row['period']}, "
+            f"{place_of(unweighted)}: line '{row['line']}' has several rows for period {row['period']}, "
             "so each needs a premium to weight its loss ratio"
         )
     sums = rows.groupby(keys)[["premium", "claims", "loss_ratio"]].sum(min_count=1)
@@ -38,3 +43,16 @@ def market_loss_ratios(history: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     ]
     wide = ratios.unstack("line").astype(np.float64)
     return wide.loc[sorted(wide.index, key=period_order)], warnings
+
+
+def exposure_and_counts(history: pd.DataFrame) -> pd.DataFrame:
+    """One line's summed `exposure` and `claim_count` by period, in order; the count is NaN where no row gives one."""
+    counted = history["claim_count"].notna()
+    exposed = history["exposure"].notna()
+    lopsided = (counted & ~exposed) | (exposed & ~counted & counted.groupby(history["period"]).transform("any"))
+    if lopsided.any():
+        raise InputError(
+            f"{place_of(history[lopsided])}: in a period with counts, a row needs both exposure and claim_count"
+        )
+    sums = history[exposed].groupby("period")[["exposure", "claim_count"]].sum(min_count=1)
+    return sums.loc[sorted(sums.index, key=period_order)]

@@ -295,7 +295,9 @@ class Distribution(ABC):
 
     def _pivot(self, k: int) -> float:
         """A point beyond which the upper tail holds the lesser part of the k-th moment; NaN if there is none."""
-        if k not in self._pivots:
+        if k == 0 and k not in self._pivots:
+            self._pivots[k] = float(self.ppf(0.5))
+        elif k not in self._pivots:
             self._pivots[k] = math.nan
             if math.isfinite(self.moment(k)):
                 x = self.landmarks[::4]

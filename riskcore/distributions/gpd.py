@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.distributions.base import NOT_NEGATIVE, POSITIVE, REAL, Distribution, parameter
+from riskcore.distributions.base import NOT_NEGATIVE, POSITIVE, REAL, Distribution, floats, parameter
 from riskcore.distributions.beta import Beta
 from riskcore.distributions.exponential import Exponential
 from riskcore.distributions.hazard import HazardDistribution
@@ -60,7 +60,7 @@ class GeneralisedPareto(HazardDistribution):
     def _shifted(self, k: int, excess_moment: Callable[[int], Floats | float]) -> Floats:
         unit, threshold = np.float64(self._excess[1]), np.float64(self.threshold)
         orders = range(k + 1) if threshold else [k]
-        return np.sum([math.comb(k, j) * threshold ** (k - j) * unit**j * excess_moment(j) for j in orders], axis=0)
+        return floats(sum(math.comb(k, j) * threshold ** (k - j) * unit**j * excess_moment(j) for j in orders))
 
     def _moment(self, k: int) -> float:
         return float(self._shifted(k, self._excess[0].moment))

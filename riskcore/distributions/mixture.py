@@ -42,7 +42,7 @@ class Mixture(Composite):
         chosen = generator.choice(len(self._pieces), n, p=[piece.weight for piece in self._pieces])
         draws = np.empty(n)
         for place, piece in enumerate(self._pieces):
-            draws[chosen == place] = piece.part.sample(np.count_nonzero(chosen == place), generator)
+            draws[chosen == place] = piece.part.sample(int(np.sum(chosen == place)), generator)
         return draws
 
     def _variance(self) -> float:

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from riskcore.errors import InputError
-from storage.schema import Name, Number, Section, Whole
+from storage.model.fields import Positive
+from storage.schema import Name, Section, Whole
 
-Positive = Annotated[Number, Field(gt=0)]
 PriceIndex = Annotated[dict[Name, Positive], Field(min_length=1)]
 
 Family = Literal[

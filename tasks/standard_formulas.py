@@ -1,0 +1,94 @@
+"""Required capital under the regulators' formulas, per company and for the market as one insurer."""
+
+import hashlib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from riskcore.errors import InputError, located, nearest
+from riskcore.standard_formulas import regulation_69, solvency_2
+from storage.factors import BUILT_IN, Regulation69Factors, Solvency2Factors, read_factors
+from storage.locations import redact, resolve
+from storage.model.standard_formulas import StandardFormulas
+
+SCHEMA = pa.schema([("regime", pa.string()), ("company", pa.string()), ("required_capital", pa.float64())])
+
+
+@dataclass(frozen=True)
+class Formulas:
+    table: pa.Table
+    warnings: list[str]
+    hashes: dict[str, str]  # Of the factors in users' own files.
+
+
+@dataclass(frozen=True)
+class _Regime:
+    classes: Collection[str]
+    capital: Callable[[pd.DataFrame], float]  # From premium, claims and reserve, indexed by class.
+    second_volume: str
+    factors: str
+
+
+def standard_formulas(section: StandardFormulas, volumes: pd.DataFrame, base: str | Path) -> Formulas:
+    """`volumes` has company, line, premium, claims and reserve, NaN where unknown. `base` is the model's folder."""
+    rows, warnings, hashes = [], [], {}
+    for name, classes in section.regimes.items():
+        place, own = f"standard_formulas.{name}", section.factors.get(name)
+        with located(place):
+            regime = _regime(name, resolve(own, base) if own else BUILT_IN / f"{name}.yaml")
+            for line, chosen in classes.items():
+                if chosen not in regime.classes:
+                    raise InputError(f"{line}: there are no factors for '{chosen}'; {nearest(chosen, regime.classes)}")
+        if own:
+            hashes[redact(own)] = hashlib.sha256(regime.factors.encode()).hexdigest()
+        warnings += [f"{place}: {text}" for text in _gaps(volumes, classes, regime.second_volume)]
+        for company, book in [(None, volumes), *volumes.groupby("company")]:
+            by_class = book[["premium", "claims", "reserve"]].astype(float).groupby(book["line"].map(classes)).sum()
+            rows.append({"regime": name, "company": company, "required_capital": regime.capital(by_class)})
+    return Formulas(pa.Table.from_pylist(rows, SCHEMA), warnings, hashes)
+
+
+def _regime(name: str, location: str | Path) -> _Regime:
+    if name == "iran-69":
+        charges = read_factors(Regulation69Factors, location)
+        return _Regime(charges.classes, partial(_under_regulation_69, charges), "claims", charges.model_dump_json())
+    sigmas = read_factors(Solvency2Factors, location)
+    return _Regime(sigmas.segments, partial(_under_solvency_2, sigmas), "reserve", sigmas.model_dump_json())
+
+
+def _under_regulation_69(factors: Regulation69Factors, volumes: pd.DataFrame) -> float:
+    return regulation_69(
+        (row.premium, row.claims, charge.premium, charge.claims)
+        for row in volumes.itertuples()
+        for charge in factors.classes[row.Index]
+    )
+
+
+def _under_solvency_2(factors: Solvency2Factors, volumes: pd.DataFrame) -> float:
+    volumes = volumes.reindex(list(factors.segments), fill_value=0.0)
+    premium, reserve = (
+        volumes[name].to_numpy() * [getattr(segment, name) for segment in factors.segments.values()]
+        for name in ("premium", "reserve")
+    )
+    return solvency_2(premium, reserve, factors.correlation)
+
+
+def _gaps(volumes: pd.DataFrame, classes: Mapping[str, str], second: str) -> list[str]:
+    """What the formula leaves out, each of which makes its result too low."""
+    mapped = volumes["line"].isin(list(classes))
+    found = []
+    if not mapped.all():
+        share = volumes["premium"][~mapped].sum() / (volumes["premium"].sum() or 1.0)
+        names = ", ".join(volumes["line"][~mapped].unique())
+        found.append(f"no class is given for {names} ({share:.1%} of premium), so they are charged nothing")
+    cells = volumes[mapped].groupby(["line", "company"], sort=False)[["premium", second]].sum(min_count=1)
+    if len(unknown := cells.index[cells[second].isna()].unique("line")):
+        found.append(f"the premiums table lacks the {second} of {', '.join(unknown)}, so only premium is charged there")
+    by_line = cells["premium"].groupby("line", sort=False).sum()
+    if len(free := by_line.index[by_line == 0]):
+        found.append(f"there is no premium to charge in {', '.join(free)}")
+    return found
