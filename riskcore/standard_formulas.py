@@ -24,4 +24,4 @@ def solvency_2(premium_sd: Floats, reserve_sd: Floats, correlation: Floats) -> f
     p and r are the segment's premium and reserve, each times its sigma.
     """
     s = np.sqrt(premium_sd**2 + premium_sd * reserve_sd + reserve_sd**2)
-    return 3 * math.sqrt(max(s @ correlation @ s, 0.0))
+    return 3 * math.sqrt(max(float(s @ correlation @ s), 0.0))

@@ -175,5 +175,5 @@ def _errors(moved: list[list[Any]], h: float) -> Spec:
         if isinstance(value, dict):
             errors[key] = _errors(inner, h)
         elif inner[0] != inner[1]:
-            errors[key] = math.hypot(*np.subtract(*inner)) / (2 * h)
+            errors[key] = math.dist(inner[0], inner[1]) / (2 * h)
     return errors

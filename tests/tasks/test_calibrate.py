@@ -118,7 +118,8 @@ def test_auto_takes_the_lowest_aic_and_records_the_rest(calibrate):
     rows = fits_table(done.rows).to_pandas().set_index("family")
     assert done.severity["family"] == rows["aic"].idxmin() == rows["chosen"].idxmax()
     assert "total losses" in rows.loc["beta", "failure"]
-    assert rows.loc["mbbefd", "aic"] < rows.loc["exponential", "aic"]
+    # An exponential capped at 1 is the MBBEFD with g b = 1.
+    assert rows.loc["mbbefd", "loglik"] >= rows.loc["exponential", "loglik"]
 
 
 def test_the_rate_is_ground_up_under_deductibles(calibrate):
