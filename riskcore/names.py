@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-_DIGITS = {zero + digit: str(digit) for zero in (0x0660, 0x06F0, 0xFF10) for digit in range(10)}
+_DIGITS = {zero + digit: str(digit) for zero in (0x0660, 0x06F0) for digit in range(10)}
 # Soft hyphen, tatweel, joiners, byte-order mark and direction marks: none of them changes what a reader sees.
 _UNSEEN = [0xAD, 0x061C, 0x0640, 0x200B, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF]
 _UNSEEN += [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]
@@ -11,7 +11,8 @@ _SPACES = [0x200C, *range(0x20), *range(0x7F, 0xA0)]
 _PLAIN = (
     _DIGITS | dict.fromkeys(_UNSEEN, "") | dict.fromkeys(_SPACES, " ") | {ord("ي"): "ی", ord("ى"): "ی", ord("ك"): "ک"}
 )
-_JOINED_LETTERS = re.compile("[\ufb50-\ufdff\ufe70-\ufefc]+")
+# Arabic letters stored in their joined shapes, as text copied from a PDF has them, and full-width ASCII.
+_DISPLAY_FORMS = re.compile("[\ufb50-\ufdff\ufe70-\ufefc\uff01-\uff5e]+")
 
 
 def normal_name(text: str) -> str:
@@ -20,6 +21,5 @@ def normal_name(text: str) -> str:
     The zero-width non-joiner counts as a space, because typists use either inside a compound word.
     """
     if not text.isascii():
-        text = _JOINED_LETTERS.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
-        text = unicodedata.normalize("NFC", text)
-    return " ".join(text.translate(_PLAIN).split())
+        text = _DISPLAY_FORMS.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+    return " ".join(unicodedata.normalize("NFC", text.translate(_PLAIN)).split())

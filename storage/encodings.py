@@ -3,6 +3,8 @@
 import codecs
 import re
 
+CODE_PAGES = ("cp1252", "cp1256")
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -10,8 +12,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_WORD = re.compile(rb"[A-Za-z\x81\x8d\x8e\x90\x98\xc0-\xff]{2,}")
-CODE_PAGES = ("cp1252", "cp1256")
+_WORD = re.compile(rb"[A-Za-z\x80-\x9f\xa1-\xff]+")
+_ARABIC_WORD = re.compile("[\u0600-\u06ff\u200c-\u200f«»]{2,}")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 def marked_encoding(head: bytes) -> tuple[str, int] | None:
@@ -20,9 +23,10 @@ def marked_encoding(head: bytes) -> tuple[str, int] | None:
 
 
 def unmarked_encoding(head: bytes) -> str:
-    """UTF-16 if there are zero bytes, UTF-8 if the bytes allow it, else one of CODE_PAGES.
+    """UTF-16 if every other byte is zero, one of CODE_PAGES if the bytes are not UTF-8 and fit it, else UTF-8.
 
-    An Arabic-script word consists of high bytes alone, whereas a Western accent sits among ASCII letters.
+    An Arabic-script word consists of high bytes alone, whereas a Western accent sits among ASCII letters. Text that
+    fits neither is called UTF-8, so that its reader stops at the first bad byte and names the row.
     """
     even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
     if abs(even - odd) > min(len(head), 4096) / 20:
@@ -30,9 +34,18 @@ def unmarked_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError as error:
-        if len(head[: error.start].decode()) < error.start - 2:
-            return "utf-8"  # UTF-8 with a fault further on, which the reader will point out
-        words = [word for word in _WORD.findall(head[max(error.start - 64, 0) :][: 1 << 18]) if not word.isascii()]
-        arabic = sum(min(word) > 0x7F for word in words)
-        return "cp1256" if 2 * arabic > len(words) else "cp1252"
+        start = max(error.start - 4096, 0)
+        return _code_page(head[start : start + (1 << 18)]) or "utf-8"
     return "utf-8"
+
+
+def _code_page(sample: bytes) -> str | None:
+    words = [word for word in _WORD.findall(sample) if not word.isascii()]
+    faults = sample.decode("utf-8", "replace").count("\ufffd")
+    if sum(not letter.isascii() for letter in sample.decode("utf-8", "ignore")) >= faults:
+        return None  # UTF-8 with a stray byte
+    arabic = sum(_ARABIC_WORD.fullmatch(word.decode("cp1256")) is not None for word in words)
+    foreign = sum(_NOT_WESTERN.search(word) is not None for word in words)
+    if 2 * arabic > len(words):
+        return "cp1256"
+    return None if foreign else "cp1252"

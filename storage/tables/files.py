@@ -1,9 +1,9 @@
 """The files that a table's path stands for."""
 
 import io
-import os
 import posixpath
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from storage.locations import MissingInput, file_system, is_url, reading, redact
 
 _TABLE_FILE = re.compile(r"\.((csv|tsv|txt|tab)(\.(gz|bz2|xz))?|parquet|parq|pq|xls[xmb]?|ods)$", re.IGNORECASE)
 _HIDDEN = (".", "_", "~$")  # editors' locks and writers' markers
+_WEB = ("http://", "https://")
 _FETCH_WHOLE = 16 << 20  # below this, one request beats several, and needs no server that serves ranges
 
 
@@ -45,16 +46,26 @@ class File:
                 yield io.BytesIO(system.cat_file(path))
             else:
                 with system.open(path, "rb", cache_type="none") as file:
+                    if self.location.startswith(_WEB) and not _serves_ranges(file):
+                        raise InputError(f"{self.name}: its server cannot send part of a file; download it first")
                     yield file
 
 
+def _serves_ranges(file: Any) -> bool:
+    try:
+        file.seek(1)
+        file.read(1)
+    except ValueError:
+        return False
+    return file.seek(0) == 0
+
+
 def find_files(path: str, base: str | Path) -> tuple[list[File], list[str]]:
-    """The files that `path` names, in order, and a warning if a folder holds others."""
+    """The files that `path` names, in order, and warnings about them."""
     location, shown = resolve(path, base), redact(path)
     system, inner = file_system(location)
-    web = location.startswith(("http://", "https://"))
     with reading(shown):
-        if web or system.isfile(inner):
+        if location.startswith(_WEB) or system.isfile(inner):
             return [_file(system, inner, shown, location)], []
         # The folder that the model lies in may have brackets in its name; only what the user wrote is a pattern.
         root = inner.rstrip("/")
@@ -67,7 +78,7 @@ def find_files(path: str, base: str | Path) -> tuple[list[File], list[str]]:
         # Below the root, a file has the same name in the URL, in the file system and in messages.
         tails = {file: file[len(root) :] for file in sorted(matched | held)}
         tails = {file: tail for file, tail in tails.items() if not any(s.startswith(_HIDDEN) for s in tail.split("/"))}
-        others = [file for file in tails if file not in matched and not _TABLE_FILE.search(file)]
+        others = {file for file in tails if file not in matched and not _TABLE_FILE.search(file)}
         name, start = (_without_last(text, pattern.count("/")) for text in (shown.replace("\\", "/"), location))
         files = [
             _file(system, file, name + tail if name else tail[1:], start + tail)
@@ -77,8 +88,12 @@ def find_files(path: str, base: str | Path) -> tuple[list[File], list[str]]:
     if not files:
         cause = "no file matches" if pattern else "the folder holds no table" if held else "there is no such file"
         raise MissingInput(f"{shown}: {cause}" + ("" if location == path else f" (looked for {redact(location)})"))
-    listed = ", ".join(os.path.basename(file) for file in others[:5])
-    return files, [f"{shown}: left out {len(others)} file(s) not named like tables: {listed}"] if others else []
+    stems = Counter(_TABLE_FILE.sub("", file.name) for file in files)
+    warnings = [f"{stem}: is there in {n} formats, and each is read" for stem, n in stems.items() if n > 1]
+    if others:
+        listed = ", ".join(posixpath.basename(file) for file in sorted(others)[:5])
+        warnings.append(f"{shown}: left out {len(others)} file(s) not named like tables: {listed}")
+    return files, warnings
 
 
 def _without_last(path: str, steps: int) -> str:

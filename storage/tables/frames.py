@@ -61,7 +61,9 @@ def read_columns(
     # A leading space keeps the user's names apart from `file` and `row`.
     asked = {f" {column.name}": column for column in columns}
     layout = Layout("columns", tuple(replace(column, name=key) for key, column in asked.items()))
-    settings = {"blanks": ["NaN"]} | {key: value for key, value in options.items() if value is not None}
+    settings = {"blanks": ["NA", "N/A", "NaN", "NULL"]} | {
+        key: value for key, value in options.items() if value is not None
+    }
     settings |= {"path": str(path), "columns": {key: column.name for key, column in asked.items()}}
     table = read_table(validate(TableSource, settings, redact(str(path))), layout, ".")
     names = {key: column.name for key, column in asked.items()}

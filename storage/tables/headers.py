@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
+from typing import NamedTuple
 
 from riskcore.errors import InputError, nearest
 from riskcore.names import normal_name
@@ -34,18 +35,43 @@ def expected_keys(source: TableSource, layout: Layout) -> set[str]:
     return {header_key(name) for name in [*theirs, *source.where] if name is not None}
 
 
-def find_header(rows: Sequence[Sequence[str]], expected: Collection[str], given: int | None) -> tuple[tuple, int]:
-    """A score and the index of the likeliest header: most expected names, then most like the rows below it."""
+class Header(NamedTuple):
+    """A candidate for the header row. The greater of two is the more convincing."""
+
+    known: int  # expected names in it
+    even: bool  # most rows below have its length
+    filled: int
+    earliness: int
+    evenness: float
+    rival: int | None = None  # an earlier row that looks like a header too
+
+    @property
+    def row(self) -> int:
+        return -self.earliness
+
+
+def find_header(rows: Sequence[Sequence[str]], expected: Collection[str], given: int | None) -> Header | None:
+    """The likeliest header among the first rows, or the row `given`. Rows count from 0."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    scores = []
-    for index in range(min(len(rows), HEADER_SEARCH_ROWS)) if given is None else range(len(rows))[given : given + 1]:
+    found = []
+    for index in range(len(rows))[:HEADER_SEARCH_ROWS] if given is None else range(len(rows))[given : given + 1]:
         if filled[index]:
             known = len({header_key(cell) for cell in rows[index]}.intersection(expected))
             below = [len(row) for row, count in zip(rows[index:][:30], filled[index:], strict=False) if count]
-            even = below.count(len(rows[index])) >= 0.8 * len(below)
-            scores.append((known, even, filled[index], -index) if known else (0, filled[index], even, -index))
-    best = max(scores, default=(-1, 0, 0, 0))
-    return best, -best[3]
+            evenness = below.count(len(rows[index])) / len(below)
+            found.append(Header(known, known > 0 and evenness >= 0.8, filled[index], -index, evenness))
+    if not found:
+        return None
+    best = max(found)
+    rivals = (other.row for other in found if other.known > 1 and any(filled[other.row + 1 : best.row]))
+    return best._replace(rival=next(rivals, None))
+
+
+def check_single(header: Header, file: str) -> None:
+    """All above the header is skipped, so it must not be a table of its own."""
+    if header.rival is not None:
+        rows = f"rows {header.rival + 1} and {header.row + 1}"
+        raise InputError(f"{file}: {rows} both look like the header; keep one table to a file, or set header_row")
 
 
 def check_keys(source: TableSource, layout: Layout) -> None:

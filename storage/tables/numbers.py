@@ -36,7 +36,7 @@ _CURRENCY = "|".join(re.escape(sign) for sign in sorted(_CURRENCIES, key=len, re
 _SIGNS = str.maketrans({"−": "-", "–": "-", "٪": "%", "،": ",", "٬": "'", "’": "'", "`": "'"})
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY}|%)? ?(?P<inner>[-+(]?) ?"
-    r"(?P<digits>[.,٫]?[0-9](?:[0-9.,٫' ]*[0-9])?[.,]?)(?:e(?P<exponent>[-+]?[0-9]{1,4}))?"
+    r"(?P<digits>[.,٫]?[0-9](?:[0-9.,٫' ]*[0-9])?[.,]?)(?:e(?P<exponent>[-+]?[0-9]+))?"
     rf"(?P<closed>\)?) ?(?P<after>{_CURRENCY}|%)? ?(?P<trailing>-?)"
 )
 # Groups of three, or the Indian lakh and crore.

@@ -1,8 +1,9 @@
 """On the driver: the problems of all parts as one error, or as rejected rows and a warning."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -22,14 +23,15 @@ class Report:
 
     span: int  # rows in the editor
     found: int  # rows with anything in them
-    selected: int  # of those, the rows that `where` keeps
-    kept: int
-    bad_rows: int
     problems: pa.Table  # all of them only if bad rows are to be skipped
-    fatal: bool  # skipping rows would be no cure
-    totals: list[int]
-    currencies: set[str]
     warnings: list[str]
+    selected: int = 0  # the rows that `where` keeps
+    kept: int = 0
+    bad_rows: int = 0
+    fatal: bool = False  # skipping rows would be no cure
+    totals: list[int] = field(default_factory=list)
+    currencies: set[str] = field(default_factory=set)
+    names: dict[str, list[str]] = field(default_factory=dict)  # of the columns that no list constrains
 
 
 @dataclass
@@ -79,9 +81,22 @@ def settle(parts: Sequence[Part], reports: Sequence[Report]) -> Outcome:
         for file, rows in totals.items()
         if rows
     ]
+    warnings += [f"{name}: {doubt}" for doubt in _near_twins(reports)]
     if bad:
         warnings.append(f"{layout.name}: skipped {bad:,} bad row(s) of {bad + kept:,}; first {_describe(rejected)[0]}")
     return Outcome(kept, rejected, _few(warnings), [part.file for part in parts], offsets)
+
+
+def _near_twins(reports: Sequence[Report]) -> list[str]:
+    """Names that differ only in case or punctuation stay apart, which is seldom what their typist meant."""
+    spellings: dict[tuple[str, str], dict[str, None]] = {}
+    for report in reports:
+        for column, names in report.names.items():
+            for name in names:
+                key = re.sub(r"(?<!\d)\W|\W(?!\d)", "", name.casefold())
+                spellings.setdefault((column, key), {})[name] = None
+    twins = [(column, names) for (column, _), names in spellings.items() if len(names) > 1]
+    return [f"{' and '.join(map(repr, names))} in {column} count as different names" for column, names in twins[:5]]
 
 
 def _located(part: Part, report: Report, offset: int) -> pa.Table:
@@ -100,7 +115,7 @@ def _describe(rejected: pa.Table) -> list[str]:
         subject = f"{group['column']} " if group["column"] else ""
         text = f"{group['file']}, {_rows(group['row_list'])}: {subject}{group['cause']}"
         lines.append((seen[group["column"]], group["file"], group["row_list"][0], _clipped(text)))
-    listed = [line[3] for line in sorted(sorted(lines)[:MAX_LISTED], key=lambda line: line[1:3])]
+    listed = [line[3] for line in sorted(sorted(lines)[:MAX_LISTED], key=lambda line: line[1:])]
     return listed + ["and more"] * (len(grouped) > MAX_LISTED)
 
 

@@ -32,7 +32,7 @@ def _opened(file: File, dictionaries: list[str] | None = None) -> Iterator[pq.Pa
                 buffer_size=0 if remote else 1 << 20,
             ) as parquet:
                 yield parquet
-        except pa.ArrowException as error:
+        except (pa.ArrowException, UnicodeDecodeError) as error:
             raise InputError(f"{file.name}: the Parquet file is damaged or incomplete: {error}") from None
 
 
@@ -57,6 +57,7 @@ class ParquetPiece:
                 table = parquet.read_row_groups(self.groups, names, use_threads=False)
             else:
                 table = pa.Table.from_batches(self._slice(parquet, names))
+            table.validate(full=True)  # some writers store text in a code page, which Arrow takes on trust
         columns = [table[self.header[position]] for position, _ in request]
         arrays = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in columns]
         return Cells(arrays, np.arange(1, self.count + 1), self.count)
@@ -92,5 +93,7 @@ def open_parquet(file: File) -> Sheet:
         pieces.append(ParquetPiece(file, header, tuple(groups), 0, count))
     sample = ParquetPiece(file, header, pieces[0].groups, 0, min(pieces[0].count, _SAMPLE_ROWS))
     kinds = [getattr(kind, "value_type", kind) for kind in schema.types]
-    typed = frozenset(place for place, kind in enumerate(kinds) if pa.types.is_primitive(kind))
+    typed = frozenset(
+        place for place, kind in enumerate(kinds) if pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
+    )
     return Sheet(list(header), pieces, sample, typed=typed, typed_by_hand=False)

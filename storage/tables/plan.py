@@ -166,24 +166,24 @@ def _decide(
     The first rows decide. Only if they hold doubtful values and no telling one is the rest of the file searched.
     """
     request = [column for column in columns if column[1] == kind]
-    doubtful = None
+    answer = doubtful = None
     for piece in [sheet.sample, *(piece for piece in sheet.pieces if piece != sheet.sample)] if request else []:
         try:
             texts = _telling_texts(piece.read(request).columns, kind)
         except Unreadable:
             break  # the part will report it, with its row
-        if usual == "." and not any("," in text for text in texts):
+        if usual == "." and not doubtful and not any("," in text for text in texts):
             return usual
         answer, doubt = question.poll(texts)
         doubtful = doubtful or doubt
         if answer and kind == "date" and (short := next(filter(has_short_year, texts), None)):
             warnings.append(f"{short!r} is read {answer}, with the year last; set date_order to confirm that")
         if answer or not doubtful:
-            return answer or usual
-    if usual and doubtful:
-        value = question.read(doubtful, usual).value
+            break
+    if usual and doubtful and answer != usual:
+        value = question.read(doubtful, answer or usual).value
         warnings.append(f"{doubtful!r} is read as {value:.12g}; set {question.option} to confirm or change that")
-    return usual
+    return answer or usual
 
 
 def _telling_texts(columns: Sequence[pa.Array], kind: Kind) -> list[str]:

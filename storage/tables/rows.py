@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from riskcore.errors import InputError
@@ -20,6 +21,7 @@ from storage.tables.values import Typed
 
 _NOT_GIVEN = frozenset(["na", "n/a", "null"])
 _MAX_PROBLEMS = 200  # of one check in one part, where they only go into a message
+_MAX_NAMES = 5000
 _FIRST = ""  # the file's first column, in which a row of totals has its label
 
 
@@ -32,7 +34,7 @@ class PartRows:
         self.warnings: list[str] = []
         self._problems = [PROBLEMS.empty_table()]
         self._bad_rows = [np.empty(0, np.int64)]
-        self._report = Report(cells.span, len(cells.rows), 0, 0, 0, self._problems[0], False, [], set(), self.warnings)
+        self._report = Report(cells.span, len(cells.rows), self._problems[0], self.warnings)
         if cells.ragged:
             rows, causes = zip(*cells.ragged, strict=True)
             self._record(np.array(rows), None, None, causes)
@@ -82,7 +84,7 @@ class PartRows:
             raw = {name: cells.filter(selected) for name, cells in raw.items()}
         self._report.selected = len(self.table)
         if part.matching.wide:
-            raw = self._lengthen(raw)
+            raw = self._lengthen(raw, allowed)
         typed = {
             column.name: _typed(raw[column.name], column, part, allowed, part.decimal)
             for column in layout.columns
@@ -103,20 +105,36 @@ class PartRows:
         self.table = pa.table(columns | {"row": self.table["row"]})
         if dropped.any():
             self.table = self.table.filter(~dropped).combine_chunks()
+        for name, column in typed.items():
+            self._remark(layout[name], column, name in allowed)
 
-    def _lengthen(self, raw: dict[str, pa.Array]) -> dict[str, pa.Array]:
+    def _remark(self, column: Column, typed: Typed, listed: bool) -> None:
+        """What is allowed, but may not be meant."""
+        file, name = self.part.file, column.name.strip()
+        for word in sorted(typed.blanks_met - _blanks(self.part)) if not column.required else ():
+            self.warnings.append(f"{file}: {word.upper()} in {name} is read as blank; list it under blanks to confirm")
+        if column.kind == "name" and not listed and len(typed.values.dictionary) <= _MAX_NAMES:
+            self._report.names[name] = pc.unique(self.table[column.name]).drop_null().to_pylist()
+
+    def _lengthen(self, raw: dict[str, pa.Array], allowed: Allowed) -> dict[str, pa.Array]:
         """One row for each filled cell of the columns that stand for a name each."""
-        wide, count = self.part.matching.wide, len(self.table)
-        name, number = self.part.layout.wide or ("", "")
-        columns = [raw.pop(f"{name}={each}") for each in wide]
-        if len({column.type for column in columns}) > 1:
-            columns = [values.as_exact_texts(column) for column in columns]
-        cells = pa.concat_arrays(columns)
-        typed = _typed(cells, self.part.layout[number], self.part, {}, self.part.decimal)
-        filled = np.union1d(np.flatnonzero(mask_of(typed.values.is_valid())), typed.bad)
-        self.table = self.table.take(filled % max(count, 1))
-        raw = {ours: column.take(filled % max(count, 1)) for ours, column in raw.items()}
-        return raw | {name: pa.array(list(wide)).take(filled // max(count, 1)), number: cells.take(filled)}
+        part = self.part
+        name, number = part.layout.wide or ("", "")
+        spelling = {known.casefold(): known for known in allowed.get(name, ((), ""))[0]}
+        rows, names, cells = [np.empty(0, np.int64)], [], []
+        for header in part.matching.wide:
+            column = raw.pop(f"{name}={header}")
+            typed = _typed(column, part.layout[number], part, {}, part.decimal)
+            if len(typed.bad) and not pc.match_substring_regex(values.as_texts(column), r"\pN").true_count:
+                self.warnings.append(f"{part.file}: the column {header!r} holds no numbers, so it is not a {name}")
+                continue
+            rows.append(np.union1d(np.flatnonzero(mask_of(typed.values.is_valid())), typed.bad))
+            names += [spelling.get(header.casefold(), header)] * len(rows[-1])
+            cells += values.as_exact_texts(column.take(rows[-1])).to_pylist()
+        taken = np.concatenate(rows)
+        self.table = self.table.take(taken)
+        raw = {ours: column.take(taken) for ours, column in raw.items()}
+        return raw | {name: pa.array(names, pa.string()), number: pa.array(cells, pa.string())}
 
     def _totals(self, typed: dict[str, Typed], first: pa.Array | None, allowed: Allowed) -> Mask:
         part, count = self.part, len(self.table)
@@ -137,9 +155,12 @@ class PartRows:
             if part.matching.positions.get(name, 0 if name == _FIRST else None) not in chosen_by:
                 known = allowed[name][0] if name in allowed else ()
                 found[tail:] |= totals.labelled_totals(cells[tail:], incomplete[tail:], known)
-        if part.index == part.count - 1 and not found[-1] and totals.odd_last_row(labels.values()):
+        if part.index == part.count - 1 and not found[-1]:
             numbers = [column.values for name, column in typed.items() if part.layout[name].kind == "number"]
-            found[-1] = totals.last_row_adds_up(numbers, ~found, whole_file=part.count == 1)
+            if totals.odd_last_row(labels.values()):
+                found[-1] = totals.last_row_adds_up(numbers, ~found, whole_file=part.count == 1)
+            elif part.typed_by_hand and part.count == 1 and count > 5 and totals.last_row_adds_up(numbers, ~found):
+                self.warnings.append(f"{part.file}: the last row is the sum of the others; delete it if it is a total")
         self._report.totals = np.unique(self.table["row"].to_numpy()[found]).tolist()
         return found
 
@@ -195,14 +216,17 @@ def _repeated(one: pa.Array, count: int) -> pa.DictionaryArray:
     return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), one)
 
 
+def _blanks(part: Part) -> set[str]:
+    return {normal_name(text).lower() for text in part.source.blanks}
+
+
 def _typed(cells: pa.Array, column: Column, part: Part, allowed: Allowed, decimal: str | None) -> Typed:
     if column.kind == "name":
         return Typed(values.to_names(cells, allowed[column.name][0] if column.name in allowed else ()))
     if column.kind == "id":
         return Typed(values.to_ids(cells))
     # NA may stand for "none", as for a limit, but never for a default such as a premium of 0.
-    blanks = {normal_name(text).lower() for text in part.source.blanks}
-    blanks |= _NOT_GIVEN if column.default is None else set()
+    blanks = _blanks(part) | (_NOT_GIVEN if column.default is None else set())
     if column.kind == "date":
         return values.to_dates(cells, part.date_order, blanks)
     return values.to_numbers(cells, decimal, column.ratio, blanks)

@@ -9,9 +9,10 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
+from statistics import mode
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -23,18 +24,19 @@ from riskcore.errors import InputError
 from storage.encodings import CODE_PAGES, marked_encoding, unmarked_encoding
 from storage.tables import sheets
 from storage.tables.files import File
-from storage.tables.headers import HEADER_SEARCH_ROWS, find_header
+from storage.tables.headers import HEADER_SEARCH_ROWS, check_single, find_header
 from storage.tables.sheets import Cells, Request, Sheet, Unreadable, mask_of
 from storage.tables.source import TableSource
 
 MAX_PART_BYTES = 64 << 20
+_MAX_UNCUT_BYTES = 512 << 20
 _HEAD_BYTES = 4 << 20
 _WINDOW_BYTES = 1 << 18  # longer than the longest cell that the csv module accepts
 _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\r?\n', re.IGNORECASE)
 _DECOMPRESSORS: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 
@@ -59,6 +61,7 @@ class TextPiece:
     newline: str
     width: int  # cells in the header
     named: int  # cells up to the header's last name
+    usual: int  # cells in most rows: some programs end each row with a separator
     start: int
     stop: int | None = None
 
@@ -71,7 +74,11 @@ class TextPiece:
     def _utf8(self) -> bytes:
         with _stream(self.file) as stream:
             stream.seek(self.start)
-            data = stream.read(-1 if self.stop is None else self.stop - self.start)
+            data = stream.read(min(self.stop - self.start, _MAX_UNCUT_BYTES) if self.stop else _MAX_UNCUT_BYTES)
+        if len(data) == _MAX_UNCUT_BYTES:
+            raise Unreadable(
+                "no row can be seen to start for hundreds of megabytes from here; check the quotation marks"
+            )
         if self.encoding != "utf-8":
             data = _decode(data, self.encoding).encode()
         data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
@@ -129,7 +136,8 @@ class TextPiece:
                 continue
             if not "".join(cells).strip():
                 continue
-            if len(cells) < self.named or "".join(cells[self.width :]).strip():
+            # One row with a blank cell too many may be a row in which 1,5 has pushed the others along.
+            if not self.named <= len(cells) <= max(self.width, self.usual) or "".join(cells[self.width :]).strip():
                 hint = f"; quote any cell that holds {self.separator!r}" if len(cells) > self.width else ""
                 ragged.append((row, f"has {len(cells)} cell(s) where the header has {self.named}{hint}"))
                 continue
@@ -145,13 +153,10 @@ def open_text(file: File, source: TableSource, expected: Collection[str]) -> She
         head = stream.read(_HEAD_BYTES)
     encoding, mark = marked_encoding(head) or (_codec(source.encoding, head), 0)
     text = head[mark:][:_WINDOW_BYTES].decode(encoding, "replace")
-    if "\0" in text:
+    if text.count("\0") > len(text) / 50 or "\0" in text[:16] or text.startswith("%PDF"):
         raise InputError(f"{file.name}: not a CSV, Parquet or Excel file")
     newline = "\r" if "\r" in text and "\n" not in text else "\n"
-    separator, header, above = _find_dialect(text.replace(newline, "\n"), source, expected)
-    if not header:
-        cause = f"row {source.header_row} holds no header" if source.header_row else "the file is empty"
-        raise InputError(f"{file.name}: {cause}")
+    separator, above, (header, *body) = _find_dialect(text.replace(newline, "\n"), file.name, source, expected)
 
     window = _as_units(head[mark:][:_WINDOW_BYTES], encoding)
     start = mark + _byte_length("".join(line + newline for line in window.split(newline)[:above]), encoding)
@@ -160,7 +165,8 @@ def open_text(file: File, source: TableSource, expected: Collection[str]) -> She
     except Unreadable as error:
         raise InputError(f"{file.name}, row {error.row}: {error}") from None
     named = max(place for place, name in enumerate(header, 1) if name.strip())
-    whole = TextPiece(file, encoding, separator, newline, len(header), named, start)
+    usual = mode([len(cells) for cells in body if "".join(cells).strip()] or [named])
+    whole = TextPiece(file, encoding, separator, newline, len(header), named, usual, start)
     row_bytes = _byte_length(window, encoding) / (window.count(newline) + 1)
     step = min(int(row_bytes * sheets.ROWS_PER_PART), MAX_PART_BYTES) // 4 * 4 + 4
     cuts = [start, *_cuts(whole, step), None]
@@ -196,23 +202,29 @@ def _reader(text: str, separator: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _find_dialect(text: str, source: TableSource, expected: Collection[str]) -> tuple[str, list[str], int]:
-    """The separator under which the header is most convincing, that header, and its last row's number."""
+def _find_dialect(
+    text: str, name: str, source: TableSource, expected: Collection[str]
+) -> tuple[str, int, list[list[str]]]:
+    """The separator under which the header is most convincing, the line that it ends on, and the rows from it on."""
     declared = _DECLARED_SEPARATOR.match(text)
     candidates = []
     for separator in source.separator or (declared[1] if declared else _SEPARATORS):
         reader = _reader(text, separator)
-        rows, ends = [], [0]
-        try:
+        rows: list[list[str]] = []
+        ends = []
+        with suppress(csv.Error):  # the rows so far are enough to judge by
             for cells in islice(reader, (source.header_row or HEADER_SEARCH_ROWS) + 30):
                 rows.append([] if declared and not rows else cells)
                 ends.append(reader.line_num)
-        except csv.Error:
-            pass  # the rows so far are enough to judge by
-        given = None if source.header_row is None else sum(end < source.header_row for end in ends[1:])
-        score, index = find_header(rows, expected, given)
-        candidates.append((score, separator, rows[index], ends[index + 1]) if score[0] >= 0 else (score, ",", [], 0))
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
+        given = None if source.header_row is None else sum(end < source.header_row for end in ends)
+        if header := find_header(rows, expected, given):
+            candidates.append((header, separator, ends[header.row], rows[header.row :]))
+    if not candidates:
+        cause = f"row {source.header_row} holds no header" if source.header_row else "the file is empty"
+        raise InputError(f"{name}: {cause}")
+    best = max(candidates, key=lambda candidate: candidate[0][:-1])
+    check_single(best[0], name)
+    return best[1:]
 
 
 def _as_units(data: bytes, encoding: str) -> str:

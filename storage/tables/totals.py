@@ -48,7 +48,7 @@ def labelled_totals(cells: pa.Array, incomplete: Mask, names: Collection[str] = 
     return found
 
 
-def last_row_adds_up(numbers: Sequence[pa.Array], counted: Mask, whole_file: bool) -> bool:
+def last_row_adds_up(numbers: Sequence[pa.Array], counted: Mask, whole_file: bool = True) -> bool:
     """Whether a last number is the sum of the `counted` ones above it; at least that, if the file has more parts."""
     if counted[:-1].sum() < 2:
         return False

@@ -35,6 +35,7 @@ class Typed:
     causes: list[str] = field(default_factory=list)
     ambiguous: bool = False
     currencies: set[str] = field(default_factory=set)
+    blanks_met: set[str] = field(default_factory=set)  # the words that were taken for blanks
 
 
 def as_texts(cells: pa.Array) -> pa.Array:
@@ -145,16 +146,17 @@ def _parse_distinct(cells: pa.Array, parse: Callable[[str], Any], kind: pa.DataT
     encoded = as_texts(cells).dictionary_encode()
     values: list[Any] = []
     causes: dict[int, str] = {}
-    ambiguous = False
+    ambiguous, met = False, set()
     for code, text in enumerate(encoded.dictionary.to_pylist()):
-        plain = normal_name(text).lower()
+        if (plain := normal_name(text).lower()) in blanks:
+            met.add(plain)
         try:
             values.append(parse(text) if plain and plain not in blanks else None)
         except InputError as error:
             values.append(None)
-            causes[code] = str(error)
+            causes[code] = "is ambiguous too" if ambiguous and isinstance(error, Unreadable) else str(error)
             ambiguous |= isinstance(error, Unreadable)
-    typed = Typed(pa.array(values, kind).take(encoded.indices), ambiguous=ambiguous)
+    typed = Typed(pa.array(values, kind).take(encoded.indices), ambiguous=ambiguous, blanks_met=met)
     if causes:
         typed.bad, typed.causes = _spread(encoded, causes)
     return typed

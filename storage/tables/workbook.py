@@ -4,9 +4,10 @@ import io
 import posixpath
 import re
 import zipfile
+import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -16,13 +17,14 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from riskcore.errors import InputError, nearest
 from storage.tables.files import File
-from storage.tables.headers import HEADER_SEARCH_ROWS, find_header, header_key
+from storage.tables.headers import HEADER_SEARCH_ROWS, check_single, find_header, header_key
 from storage.tables.layouts import Kind
 from storage.tables.sheets import Cells, Request, Sheet
 from storage.tables.source import TableSource
 
 MAX_CELLS = 50_000_000
 MAX_UNPACKED_BYTES = 2 << 30
+_SAMPLE_ROWS = 20_000
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*? t="e"[^>]*>.*?<v>([^<]*)</v>', re.DOTALL)
 _UNCALCULATED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>()')
 
@@ -38,7 +40,7 @@ def _opened(file: File) -> Iterator[tuple[CalamineWorkbook, bytes]]:
                 raise InputError(f"{file.name}: the workbook is too large to read; save the sheet as CSV")
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             yield book, data
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError, ElementTree.ParseError) as error:
         raise InputError(
             f"{file.name}: cannot be read as a workbook ({error}); unpack an archive, and remove any password"
         ) from None
@@ -49,11 +51,12 @@ class WorkbookPiece:
     file: File
     sheet: str
     rows_above: int
+    last_row: int | None = None
 
     def read(self, request: Request) -> Cells:
         with _opened(self.file) as (book, data):
             sheet = book.get_sheet_by_name(self.sheet)
-            grid = _grid(sheet, self.file)
+            grid = _grid(sheet, self.file, self.last_row)
             for row, column, text in _faulty_cells(data, self.sheet):
                 if row < len(grid) and column < len(grid[row]):
                     grid[row][column] = text
@@ -76,24 +79,24 @@ def open_workbook(file: File, source: TableSource, expected: Collection[str], ta
         elif not (names := [sheet.name for sheet in sheets if header_key(sheet.name) == header_key(source.sheet)]):
             hint = nearest(source.sheet, book.sheet_names)
             raise InputError(f"{file.name}: there is no sheet {source.sheet!r}; {hint}")
-        found = {}
+        found, names_in = {}, {}
         for name in names:
             grid = _grid(book.get_sheet_by_name(name), file, (source.header_row or HEADER_SEARCH_ROWS) + 30)
             rows = [[_text(cell) for cell in cells] for cells in grid]
-            score, index = find_header(rows, expected, source.header_row and source.header_row - 1)
-            if score[0] >= 0:
-                found[name] = (score[0], rows[index], index + 1)
+            if header := find_header(rows, expected, source.header_row and source.header_row - 1):
+                found[name], names_in[name] = header, rows[header.row]
     if not found:
         raise InputError(f"{file.name}: {f'row {source.header_row}' if source.header_row else 'the sheet'} is empty")
     # Another sheet with most of the columns may be another year of the same table, so it is never passed over unasked.
-    most = max(known for known, _, _ in found.values())
-    fitting = [name for name in found if 2 * found[name][0] > most or not most]
-    fitting = [name for name in found if header_key(name) == table and found[name][0]] or fitting
+    most = max(header.known for header in found.values())
+    fitting = [name for name in found if 2 * found[name].known > most or not most]
+    fitting = [name for name in found if header_key(name) == table and found[name].known] or fitting
     if len(fitting) > 1:
         raise InputError(f"{file.name}: the sheets {', '.join(map(repr, fitting))} could each be meant; set sheet")
-    _, header, above = found[fitting[0]]
+    check_single(found[fitting[0]], file.name)
+    above = found[fitting[0]].row + 1
     piece = WorkbookPiece(file, fitting[0], above)
-    return Sheet(header, [piece], piece, rows_above=above)
+    return Sheet(names_in[fitting[0]], [piece], replace(piece, last_row=above + _SAMPLE_ROWS), rows_above=above)
 
 
 def _grid(sheet: Any, file: File, rows: int | None = None) -> list[list[Any]]:
