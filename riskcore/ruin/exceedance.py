@@ -1,0 +1,74 @@
+"""A whole cover's yearly claims above each of many amounts, at a few nanoseconds a band and amount.
+
+Special functions are too slow for that, so the severity's excess mean is tabulated once, at 512 points an octave, and
+read along chords. That is the exact excess mean of a severity whose every value has been spread over two points less
+than 0.2% apart, with the same mean.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.cover import Cover
+from riskcore.distributions import Distribution
+from riskcore.kernels import kernel
+
+# A knot is a float whose last bits are zero, so an amount finds its piece by a shift.
+_SHIFT = 52 - 9
+_OCTAVES_BELOW, _OCTAVES_ABOVE = 24, 80
+
+
+@dataclass(frozen=True, eq=False)
+class _Chords:
+    """Row 0 is the piece from 0 to the first knot. A row holds the line's value at 0 and minus its slope."""
+
+    first: int
+    lines: Floats
+
+
+@lru_cache(maxsize=32)
+def _chords(severity: Distribution) -> _Chords:
+    typical = float(severity.isf(severity.sf(0.0) / 2))
+    top = min(float(severity.isf(1e-100)), typical * 2.0**_OCTAVES_ABOVE)
+    first, last = (int(np.float64(x).view(np.int64)) >> _SHIFT for x in (typical * 2.0**-_OCTAVES_BELOW, top))
+    knots = np.append(0.0, (np.arange(first, last + 2) << _SHIFT).view(np.float64))
+    # Where there is no mean, only differences are ever taken, and any constant will do.
+    values = severity.excess_mean(knots) if math.isfinite(severity.mean) else -severity.limited_mean(knots)
+    survival = severity.sf(knots)
+    falls = np.append(np.clip(-np.diff(values) / np.diff(knots), survival[1:], survival[:-1]), 0.0)
+    return _Chords(first, np.stack([values + falls * knots, falls], axis=1))
+
+
+def exceedance(cover: Cover, amounts: Floats) -> tuple[Floats, Floats]:
+    """The yearly `sum of max(Y - amount, 0)` and count of `Y > amount`, in expectation. Amounts must ascend."""
+    live = cover.subset(cover.claims > 0)
+    if not len(live.claims) or not live.severity.sf(0.0) > 0:
+        return np.zeros(len(amounts)), np.zeros(len(amounts))
+    chords = _chords(live.severity)
+    return _exceedance(chords.first, chords.lines, live.claims, live.scale, live.deductible, live.cap, amounts)
+
+
+@kernel
+def _exceedance(
+    first: int, lines: Floats, claims: Floats, scale: Floats, deductible: Floats, cap: Floats, amounts: Floats
+) -> tuple[Floats, Floats]:
+    excess, count = np.zeros(len(amounts)), np.zeros(len(amounts))
+    for band in range(len(claims)):
+        per_unit, weight, start = 1 / scale[band], claims[band], deductible[band]
+        end = (start + cap[band]) * per_unit
+        row = _row(end, first, len(lines))
+        uncovered = lines[row, 0] - lines[row, 1] * end if end < math.inf else 0.0
+        for i in range(np.searchsorted(amounts, cap[band])):
+            x = (start + amounts[i]) * per_unit
+            row = _row(x, first, len(lines))
+            excess[i] += weight * scale[band] * (lines[row, 0] - lines[row, 1] * x - uncovered)
+            count[i] += weight * lines[row, 1]
+    return excess, count
+
+
+@kernel
+def _row(x: float, first: int, rows: int) -> np.uint64:
+    return np.uint64(min(max((np.float64(x).view(np.int64) >> _SHIFT) - first + 1, 0), rows - 1))

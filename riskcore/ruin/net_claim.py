@@ -1,0 +1,115 @@
+"""What a programme leaves of a single claim, and what that cover costs.
+
+The classical surplus process has no year end, so it cannot hold yearly terms. A stop-loss, and a layer with an
+aggregate deductible, are left out together with their premiums. A layer with few reinstatements counts as if they were
+unlimited while its yearly limit cuts off little; otherwise it is left out too.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import pdtrc
+
+from riskcore.arrays import Floats, Ints
+from riskcore.cover import Cover
+from riskcore.programme import Programme
+from riskcore.ruin.exceedance import exceedance
+from riskcore.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss
+
+# The most of a layer's expected loss that its yearly limit may cut off.
+MOST_CUT_OFF = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class NetClaim:
+    """Each band's claim after the proportional treaties that come first (`cover`), of which the insurer then keeps the
+    share `kept[i]` of the part between `edges[i]` and `edges[i + 1]`.
+    """
+
+    cover: Cover
+    edges: Floats
+    kept: Floats
+
+    @property
+    def largest(self) -> float:
+        """The most that the insurer can pay on one claim."""
+        cap = self.cover.cap[self.cover.claims > 0].max(initial=0.0)
+        starts, ends, kept = self._kept_parts()
+        return float((kept * (np.clip(cap, starts, ends) - starts)).sum())
+
+    def exceedance(self, amounts: Floats) -> tuple[Floats, Floats]:
+        """The yearly `sum of max(net - amount, 0)` and count of `net > amount`, in expectation. Amounts must ascend."""
+        if not self.kept.any():
+            return np.zeros(len(amounts)), np.zeros(len(amounts))
+        starts, ends, kept = self._kept_parts()
+        cover = replace(self.cover, cap=np.minimum(self.cover.cap, ends[-1]))
+        claims, part = self._claims_leaving(amounts)
+        excess, count = exceedance(cover, claims)
+        if not cover.finite_moments():
+            return np.full(len(amounts), np.inf), count
+        from_start, from_end = exceedance(cover, starts)[0], exceedance(cover, ends)[0]
+        later = np.append(np.cumsum((kept * (from_start - from_end))[:0:-1])[::-1], 0.0)
+        return np.maximum(kept[part] * (excess - from_end[part]) + later[part], 0.0), count
+
+    def after(self, layers: Sequence[Layer]) -> "NetClaim":
+        """With these layers, which all see the present net claim, taken out."""
+        if not layers or not self.kept.any():
+            return self
+        cuts, _ = self._claims_leaving(np.array([(each.retention, each.retention + each.limit) for each in layers]))
+        edges = np.unique(np.append(self.edges, cuts))
+        ceded = ((cuts[:, :1] <= edges[:-1]) & (edges[:-1] < cuts[:, 1:])).any(axis=0)
+        return NetClaim(self.cover, edges, self.kept[np.searchsorted(self.edges, edges[:-1], "right") - 1] * ~ceded)
+
+    def layer_loss(self, layer: Layer) -> float:
+        """The layer's expected loss in a year, before its yearly terms."""
+        above_layer = [Layer(retention=layer.retention + layer.limit)] if math.isfinite(layer.limit) else []
+        return float(self.after(above_layer).exceedance(np.array([layer.retention]))[0][0])
+
+    def _kept_parts(self) -> tuple[Floats, Floats, Floats]:
+        live = self.kept > 0
+        return self.edges[:-1][live], self.edges[1:][live], self.kept[live]
+
+    def _claims_leaving(self, amounts: Floats) -> tuple[Floats, Ints]:
+        """The largest claim that leaves each net amount, and the kept part in which it lies."""
+        starts, ends, kept = self._kept_parts()
+        floors = np.append(0.0, np.cumsum(kept * (ends - starts))[:-1])
+        part = np.searchsorted(floors, amounts, side="right") - 1
+        return starts[part] + (amounts - floors[part]) / kept[part], part
+
+
+def net_of(cover: Cover, programme: Programme) -> tuple[NetClaim, float, list[str]]:
+    """The net claim, the yearly cost of its treaties less commission, and the names of those that were left out."""
+    share = np.where(programme.retained > 0, programme.retained, 1.0)
+    claims = cover.claims * (programme.retained > 0)
+    shared = Cover(cover.severity, claims, cover.scale * share, cover.deductible * share, cover.cap * share)
+    net = NetClaim(shared, np.array([0.0, np.inf]), np.ones(1))
+    cost = sum((c.premium or 0.0) - c.commission for c in programme.cessions if c.kind in ("quota_share", "surplus"))
+    left_out, layered = [], False
+    for treaty in programme.treaties:
+        if isinstance(treaty, QuotaShare) and layered:
+            net = replace(net, kept=net.kept * (1 - treaty.ceded))
+        elif isinstance(treaty, StopLoss):
+            left_out.append(treaty.name)
+        elif isinstance(treaty, ExcessOfLoss):
+            costs = [_yearly_cost(layer, net.layer_loss(layer)) for layer in treaty.layers]
+            left_out += [f"{treaty.name} layer {k}" for k, price in enumerate(costs, 1) if price is None]
+            cost += sum(price for price in costs if price is not None)
+            net = net.after([layer for layer, price in zip(treaty.layers, costs, strict=True) if price is not None])
+            layered = True
+    return net, float(cost), left_out
+
+
+def _yearly_cost(layer: Layer, loss: float) -> float | None:
+    """The expected premium, reinstatements included; None if the layer's yearly terms matter too much."""
+    if layer.aggregate_deductible > 0:
+        return None
+    reinstatement = 0.0
+    if layer.reinstatements is not None and math.isfinite(layer.limit) and loss > 0:
+        # As if every loss filled the layer, which overstates what the yearly limit cuts off.
+        reached = pdtrc(np.arange(len(layer.reinstatements) + 1), loss / layer.limit)
+        if reached.sum() < (1 - MOST_CUT_OFF) * loss / layer.limit:
+            return None
+        reinstatement = float(reached[:-1] @ np.array(layer.reinstatements, dtype=float))
+    return (1 + layer.loading) * loss if layer.premium is None else layer.premium * (1 + reinstatement)

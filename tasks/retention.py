@@ -1,0 +1,19 @@
+"""One cell of a line, set up for the search for its best retention. Its own treaties are set aside."""
+
+from dataclasses import replace
+
+from riskcore.retention.subjects import PolicySubject, RatioSubject, Subject
+from storage.model.lines import Frequency
+from tasks.prepare import Recipe, policy_cells, prepare_line
+
+
+def prepare_subject(recipe: Recipe, company: str) -> Subject:
+    recipe = replace(recipe, treaties={})
+    if recipe.spec.kind != "policy":
+        line = prepare_line(recipe)
+        return RatioSubject(line, [cell.company for cell in line.outline.cells].index(company))
+    profile, cover, _ = policy_cells(recipe)[company]
+    factors = recipe.spec.frequency or Frequency()
+    return PolicySubject.of(
+        profile, cover, market_cv=factors.market_cv, company_cv=factors.company_cv, exact=recipe.exact
+    )

@@ -1,0 +1,73 @@
+"""Ultimate ruin of a market's policy cells, and of pools of them."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from riskcore.ruin import adjust
+from riskcore.ruin.book import QUICK, NetBook
+from riskcore.ruin.ultimate import Effort, ultimate_ruin
+from tasks.prepare import Recipe, policy_cells
+
+Row = dict[str, Any]
+ASSUMPTION = "Assumes independent Poisson claims: no frequency factor, no copula, and the same book for ever."
+# About a millisecond a cell.
+_BRISK = Effort(gap=0.02, products=2**19)
+
+
+def line_books(recipe: Recipe, incomes: Mapping[str, float], per_octave: int = QUICK) -> dict[str, NetBook]:
+    """The books of the companies in `incomes`, which holds their premiums in this line less expenses."""
+    cells = policy_cells(recipe)
+    return {company: NetBook.of(*cells[company][1:], income, per_octave) for company, income in incomes.items()}
+
+
+def cell_rows(
+    line: str, books: Mapping[str, NetBook], capitals: Mapping[str, float], unpriced: Sequence[str]
+) -> list[Row]:
+    return [
+        {"scope": "company_line", "company": company, "line": line}
+        | _figures(book, capitals[company], priced=company not in unpriced)
+        for company, book in books.items()
+    ]
+
+
+def pooled_rows(
+    capitals: Mapping[str | None, float], unpriced: Sequence[str], *lines: Mapping[str, NetBook]
+) -> list[Row]:
+    """For each of these companies, all its policy lines as one stream of claims. None stands for the industry."""
+    rows = []
+    for name, capital in capitals.items():
+        books = [book for line in lines for company, book in line.items() if name in (None, company)]
+        priced = not unpriced if name is None else name not in unpriced
+        scope = "industry" if name is None else "company"
+        rows.append({"scope": scope, "company": name} | _figures(NetBook.pooled(books), capital, priced=priced))
+    return rows
+
+
+def left_out_note(names: Iterable[str]) -> str | None:
+    listed = ", ".join(f"'{name}'" for name in names)
+    return (
+        f"Left out with their premiums, because they act on the year and not on a claim: {listed}." if listed else None
+    )
+
+
+def _figures(book: NetBook, capital: float, *, priced: bool) -> Row:
+    row: Row = {"capital": None if math.isnan(capital) else capital, "claim_rate": book.rate}
+    reason: str | None
+    if not book.expected_claims > 0:
+        reason = "No claim is left to the insurer, so there is no surplus process."
+    elif math.isinf(book.expected_claims):
+        row |= {"mean_claim": math.inf, "probability": 1.0, "lower": 1.0, "upper": 1.0}
+        reason = "The net claims have no finite mean, so ultimate ruin is certain."
+    elif not priced:
+        row["mean_claim"] = book.mean
+        reason = "A policy cell has no premium, so the loading is unknown."
+    else:
+        adjustment = adjust(book, book.loading)
+        row |= {"mean_claim": book.mean, "loading": book.loading} | adjustment.constants()
+        reason = adjustment.reason
+        if not math.isnan(capital):
+            (bracket,) = ultimate_ruin(book.table, book.loading, [capital], _BRISK)
+            row |= asdict(adjustment.sharpened(capital, bracket)) | adjustment.formulas(capital)
+    return row | {"note": " ".join(filter(None, [ASSUMPTION, reason, left_out_note(book.left_out)]))}
