@@ -12,7 +12,8 @@ from storage.tables.plan import Part
 from storage.tables.sheets import Mask, Positions, mask_of
 from storage.tables.values import Typed
 
-Allowed = Mapping[str, tuple[Collection[str], str]]  # column: the names permitted, and "a line of the model"
+# For a column, the known names and a phrase such as "a line of the model". With no phrase, other names may appear too.
+Allowed = Mapping[str, tuple[Collection[str], str | None]]
 Fault = tuple[str | None, Positions, list[str]]  # a column, the rows at fault and the cause for each
 
 
@@ -37,8 +38,9 @@ def column_faults(typed: Typed, column: Column, allowed: Allowed) -> Iterator[Fa
     if column.required and cells.null_count:
         blank = np.flatnonzero(_blank(typed))
         yield name, blank, ["is blank"] * len(blank)
-    if column.kind == "name" and name in allowed:
-        yield name, *values.unknown_names(cells, *allowed[name])
+    known, phrase = allowed.get(name, ((), None))
+    if column.kind == "name" and phrase is not None:
+        yield name, *values.unknown_names(cells, known, phrase)
     if column.kind != "number":
         return
     finite = pc.is_finite(cells)

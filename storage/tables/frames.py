@@ -1,5 +1,6 @@
 """Small tables and calculators' columns, read whole into pandas."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from riskcore.errors import InputError
 from storage.locations import redact
 from storage.schema import validate
 from storage.tables.checks import Allowed
@@ -17,10 +19,12 @@ from storage.tables.outcome import settle
 from storage.tables.plan import digest, file_hashes, plan_parts
 from storage.tables.rows import PartRows, read_part
 from storage.tables.source import TableSource
+from storage.yaml_file import loads
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_BLANKS = ("NA", "N/A", "NaN", "NULL")
 _TYPES = {"name": pa.string(), "id": pa.string(), "number": pa.float64(), "date": pa.date32()}
 
 
@@ -55,18 +59,32 @@ def read_table(source: TableSource, layout: Layout, base: str | Path, allowed: A
 def read_columns(
     path: str | Path, numbers: Sequence[str] = (), texts: Sequence[str] = (), dates: Sequence[str] = (), **options: Any
 ) -> Table:
-    """Columns of any file, by its own names. Blanks stay, as NaN; `options` are those of a TableSource."""
+    """Columns of any file, by its own names. Blanks stay, as NaN; `options` are those of a TableSource.
+
+    `path` may also be a table typed as in the model file, such as "{path: losses.xlsx, sheet: 2026}".
+    """
     columns = [Column(name, "number", ratio=True) for name in numbers]
     columns += [Column(name, "name") for name in texts] + [Column(name, "date") for name in dates]
     # A leading space keeps the user's names apart from `file` and `row`.
     asked = {f" {column.name}": column for column in columns}
-    layout = Layout("columns", tuple(replace(column, name=key) for key, column in asked.items()))
-    settings = {"blanks": ["NA", "N/A", "NaN", "NULL"]} | {
-        key: value for key, value in options.items() if value is not None
-    }
-    settings |= {"path": str(path), "columns": {key: column.name for key, column in asked.items()}}
-    table = read_table(validate(TableSource, settings, redact(str(path))), layout, ".")
     names = {key: column.name for key, column in asked.items()}
+    layout = Layout("columns", tuple(replace(column, name=key) for key, column in asked.items()))
+
+    place = redact(str(path))
+    typed_out = re.match(r"{.*:.*}\Z", str(path), re.DOTALL)
+    written = loads(str(path), place) if typed_out else {"path": str(path)}
+    if unused := written.keys() & {"rows", "columns", "constants", "renew"}:
+        raise InputError(f"{place}: {min(unused)} has no use here")
+    given = {key: value for key, value in options.items() if value not in (None, {})}
+    if twice := written.keys() & given.keys():
+        raise InputError(f"{place}: {min(twice)} is given twice")
+    source = validate(TableSource, {"blanks": _BLANKS, **given, **written, "columns": names}, place)
+    try:
+        table = read_table(source, layout, ".")
+    except InputError as error:
+        if typed_out or not re.search(r"\bset \w", str(error)):
+            raise
+        raise InputError(f'{error}\nTo set an option, give the file as "{{path: {place}, option: value}}"') from None
     table.frame = table.frame.drop(columns=list({"file", "row"} & set(names.values()))).rename(columns=names)
     table.given = set(names.values())
     return table

@@ -1,7 +1,8 @@
 """On a worker: one part as typed, checked Arrow columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
@@ -106,15 +107,20 @@ class PartRows:
         if dropped.any():
             self.table = self.table.filter(~dropped).combine_chunks()
         for name, column in typed.items():
-            self._remark(layout[name], column, name in allowed)
+            self._remark(layout[name], column, *allowed.get(name, ((), None)))
 
-    def _remark(self, column: Column, typed: Typed, listed: bool) -> None:
+    def _remark(self, column: Column, typed: Typed, known: Collection[str], phrase: str | None) -> None:
         """What is allowed, but may not be meant."""
         file, name = self.part.file, column.name.strip()
         for word in sorted(typed.blanks_met - _blanks(self.part)) if not column.required else ():
             self.warnings.append(f"{file}: {word.upper()} in {name} is read as blank; list it under blanks to confirm")
-        if column.kind == "name" and not listed and len(typed.values.dictionary) <= _MAX_NAMES:
-            self._report.names[name] = pc.unique(self.table[column.name]).drop_null().to_pylist()
+        if column.kind == "name" and phrase is None and len(typed.values.dictionary) <= _MAX_NAMES:
+            names = self._report.names[name] = pc.unique(self.table[column.name]).drop_null().to_pylist()
+            for other in (other for other in names if other not in known):
+                for close in get_close_matches(other, known, n=1, cutoff=0.75):
+                    self.warnings.append(
+                        f"{file}: the {name} {other!r} is not {close!r}, so its rows do not count there"
+                    )
 
     def _lengthen(self, raw: dict[str, pa.Array], allowed: Allowed) -> dict[str, pa.Array]:
         """One row for each filled cell of the columns that stand for a name each."""

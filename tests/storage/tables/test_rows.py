@@ -161,3 +161,17 @@ def test_a_calculator_gets_its_columns_with_their_blanks(tmp_path):
         read_columns(path, ["Dates"])
     path.write_text("loss\n1\n2\n3\n4\n5\n15\n")
     assert "the last row is the sum of the others" in read_columns(path, ["loss"]).warnings[0]
+
+
+def test_a_calculators_file_may_be_typed_with_options(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "t.csv").write_text("year;loss\n2026;1.200\n")
+    with pytest.raises(InputError, match=r"(?s)set decimal.*\{path: t.csv, option: value\}"):
+        read_columns("t.csv", ["loss"])
+    assert read_columns("{path: t.csv, decimal: ','}", ["loss"]).frame.loss.tolist() == [1200]
+
+
+def test_an_open_list_settles_spellings_and_points_out_near_misses(read):
+    table = read("period,FIRE,motr,marine\n1,0.5,0.5,0.5\n", HISTORY, {"line": (["fire", "motor"], None)})
+    assert table.frame.line.tolist() == ["fire", "motr", "marine"]
+    assert table.warnings == ["t.csv: the line 'motr' is not 'motor', so its rows do not count there"]
