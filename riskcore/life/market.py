@@ -190,7 +190,7 @@ class Market:
 
 @kernel
 def _mix(shares: Floats, drag: float, summed: Floats) -> Floats:
-    logs = np.empty(summed.shape[1:])
+    logs = np.empty_like(summed[0])
     cash, equity, bonds = shares
     for year in range(logs.shape[0]):
         first, second, third, log = summed[0, year], summed[1, year], summed[2, year], logs[year]

@@ -19,7 +19,7 @@ def close(figures, name, expected, rounding=1e-12):
 
 
 class TestGrafKlingRuss:
-    """The paper's figures, to the digits to which they were recomputed independently."""
+    """The paper's figures, as recomputed independently."""
 
     def test_point_to_point_shortfall_is_21_and_22_percent(self, market, contracts):
         figures = closed_form(market, contracts["point_to_point"], np.eye(3)[:2])
