@@ -10,6 +10,7 @@ import pandas as pd
 from riskcore.distributions import Distribution, from_spec
 from riskcore.errors import InputError, located
 from riskcore.fitting.candidates import FitError, Spec
+from riskcore.fitting.diagnostics import elasticity
 from riskcore.fitting.observations import Observations, observe
 from riskcore.fitting.severity import USUAL_FAMILIES, rank_families, resampled
 from riskcore.streams import Streams
@@ -155,6 +156,12 @@ def _usable(
     used_share = len(claims) / listed
     if request.basis == "sum_insured":
         claims = _with_sums_insured(request.line, claims, surveys, notes)
+        slope, error = elasticity(claims["amount"].to_numpy(), claims["sum_insured"].to_numpy())
+        if len(claims) >= FEW_CLAIMS and abs(slope - 1) > 0.2 + 2 * error:
+            notes.warnings.append(
+                f"claims grow as the sum insured to the power {slope:.2f} (standard error {error:.2f}), not in "
+                f"proportion, so shares {'over' if slope < 1 else 'under'}state the largest risks"
+            )
     return claims, used_share
 
 

@@ -41,6 +41,8 @@ def market_loss_ratios(history: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         f"history: line '{line}' has no positive premium in period {period}, which is left out"
         for period, line in ratios.index[ratios.isna()]
     ]
+    if (bare := history["premium"].notna() & claims.isna()).any():
+        warnings.append(f"history: premium without claims or a loss ratio is left out ({place_of(history[bare])})")
     wide = ratios.unstack("line").astype(np.float64)
     return wide.loc[sorted(wide.index, key=period_order)], warnings
 

@@ -1,4 +1,4 @@
-"""The points of a quantile plot and of a mean-excess plot, for the data and for a fit."""
+"""Views of a fit beside its data: the points of a quantile plot and a mean-excess plot, and two summaries."""
 
 import numpy as np
 
@@ -38,6 +38,15 @@ def mean_ratio(law: Distribution, data: Observations) -> float:
     low, high = data.truncation.min(), data.values.max()
     observed = points[0] + np.sum(survival * np.diff(points, append=high))
     return float((law.partial_moment(1, low, high) + high * law.sf(high)) / law.sf(low) / observed)
+
+
+def elasticity(amounts: Floats, sums_insured: Floats) -> tuple[float, float]:
+    """The least-squares slope of ln amount on ln sum insured, and its standard error. Shares assume that it is 1."""
+    x, y = (logs - logs.mean() for logs in (np.log(sums_insured), np.log(amounts)))
+    if len(x) < 3 or np.ptp(x) == 0:
+        return np.nan, np.nan
+    slope = np.sum(x * y) / np.sum(x * x)
+    return float(slope), float(np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / np.sum(x * x)))
 
 
 @np.errstate(all="ignore")

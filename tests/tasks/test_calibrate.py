@@ -99,6 +99,15 @@ def test_shares_take_the_sum_insured_from_the_claim_or_the_policy(calibrate):
     assert done.severity["mean"] == pytest.approx(0.05 + 1)
 
 
+@pytest.mark.parametrize("power", [0.3, 1])
+def test_claims_out_of_proportion_to_the_sum_insured_are_pointed_out(calibrate, power):
+    generator = np.random.default_rng(3)
+    sums = generator.lognormal(10, 2, 300)
+    claims = {"amount": sums**power * generator.lognormal(-4, 0.5, 300), "sum_insured": sums}
+    done = calibrate(claims, severity=SeverityFit(fit="lognormal"), basis="sum_insured")
+    assert any("shares overstate" in warning for warning in done.warnings) == (power < 1)
+
+
 def test_a_young_insurer_borrows_the_markets_distribution(calibrate):
     amounts = np.random.default_rng(1).lognormal(3, 1.5, 305)
     claims = {"amount": amounts, "company": ["old"] * 300 + ["young"] * 5}
