@@ -13,7 +13,7 @@ from riskcore.arrays import Floats
 from riskcore.copulas import Copula, Pairwise, check_fit
 from riskcore.copulas.archimedean import Archimedean, Group
 from riskcore.copulas.copula import Survival
-from riskcore.errors import InputError, located
+from riskcore.errors import InputError
 from tasks.loss_history import period_order
 
 if TYPE_CHECKING:
@@ -51,23 +51,18 @@ class FittedDependence(NamedTuple):
     warnings: list[str]
 
 
-def fit_dependence(
-    spec: Mapping[str, Any], lines: Sequence[str], ratios: Ratios | None, seed: int = 1
-) -> FittedDependence:
+def fit_dependence(spec: Mapping[str, Any], lines: Sequence[str], ratios: Ratios, seed: int = 1) -> FittedDependence:
     """Turn `{fit: ...}` into the best copula for the market's past loss ratios. `seed` is for the test of fit."""
     from riskcore.copula_fitting import fit_copulas
 
-    with located("dependence"):
-        request = check_fit(spec, lines)
-        if ratios is None:
-            raise InputError("fit: needs the `history` table")
-        columns = aligned(ratios, request.members)
-        if lacking := [line for line, values in columns.items() if np.isnan(values).all()]:
-            raise InputError(
-                f"the history has no loss ratio for {', '.join(lacking)}; add some, or list the other lines under "
-                "`members`, which leaves these independent"
-            )
-        ranking = fit_copulas(columns, request.family, nested=request.nested, survival=request.survival, seed=seed)
+    request = check_fit(spec, lines)
+    columns = aligned(ratios, request.members)
+    if lacking := [line for line, values in columns.items() if np.isnan(values).all()]:
+        raise InputError(
+            f"the history has no loss ratio for {', '.join(lacking)}; add some, or list the other lines under "
+            "`members`, which leaves these independent"
+        )
+    ranking = fit_copulas(columns, request.family, nested=request.nested, survival=request.survival, seed=seed)
     warnings = [f"dependence: {warning}" for warning in ranking.warnings]
     return FittedDependence(ranking.fits[0].copula.to_spec(), fit_rows(ranking), warnings)
 

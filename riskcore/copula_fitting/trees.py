@@ -5,13 +5,13 @@ of two groups is the mean of Kendall's tau between their lines (Górecki, Hofert
 fitted together, and a group is merged into its parent unless the likelihood clearly prefers it apart.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
+from scipy.cluster import hierarchy
 
 from riskcore.arrays import Bools, Floats
 from riskcore.copula_fitting.form import Form, maximise
@@ -154,18 +154,12 @@ def fit_nested(family: Family, observations: Observations) -> Tree:
 
 def join_by_tau(family: Family, lines: tuple[str, ...], tau: Floats) -> Archimedean:
     """The tree of average linkage, each theta matched to its tau. Equal groups are one, and a negative tau is 0."""
-
-    def between(pair: tuple[str | Group, ...]) -> float:
-        first, second = ([lines.index(line) for line in lines_of(member)] for member in pair)
-        return float(tau[np.ix_(first, second)].mean())
-
     members: list[str | Group] = list(lines)
-    while len(members) > 1:
-        pair = max(itertools.combinations(members, 2), key=between)
-        theta = family.theta(min(max(between(pair), 0), STRONGEST_TAU))
-        joined = Group(theta, pair)
+    for first, second, distance, _ in hierarchy.linkage(1 - tau[np.triu_indices(len(lines), 1)], "average"):
+        pair = sorted((members[int(first)], members[int(second)]), key=lambda member: lines.index(lines_of(member)[0]))
+        joined = Group(family.theta(min(max(1 - float(distance), 0), STRONGEST_TAU)), tuple(pair))
         for member in pair:
-            if isinstance(member, Group) and member.theta <= theta * (1 + 1e-9):
+            if isinstance(member, Group) and member.theta <= joined.theta + 1e-9 * max(joined.theta, 1):
                 joined = _without(joined, member)
-        members = [joined if member == pair[0] else member for member in members if member != pair[1]]
+        members.append(joined)
     return Archimedean(family, joined)

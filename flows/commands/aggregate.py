@@ -1,0 +1,29 @@
+"""`riskagg aggregate`"""
+
+from flows import terminal
+from flows.commands.options import AsOf, Json, ModelFile, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
+from flows.job import Where, warming
+
+
+def aggregate(
+    model: ModelFile,
+    out: Out = None,
+    scenarios: Scenarios = None,
+    seed: Seed = None,
+    as_of: AsOf = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_prefect: NoPrefect = False,
+    as_json: Json = False,
+) -> None:
+    """Compare the market's VaR and ES under ten copulas, the usual formulas and the bounds."""
+    with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
+        from flows import aggregation_rows
+        from flows.aggregation import run_aggregation
+        from flows.solvency import RunOptions
+
+        folder = run_aggregation(model, RunOptions(out, scenarios, seed, as_of, where))
+    if as_json:
+        terminal.print_json(aggregation_rows.document(folder))
+    else:
+        aggregation_rows.show(folder)

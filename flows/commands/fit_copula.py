@@ -1,0 +1,36 @@
+"""`riskagg fit copula`."""
+
+from typing import Annotated
+
+import typer
+
+from flows.commands.options import Json, NoPrefect, Out
+
+
+def fit_copula(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A table with a column a series.", show_default=False)],
+    columns: Annotated[
+        str, typer.Option("--columns", metavar="A,B,...", help="The series to link.", show_default=False)
+    ],
+    family: Annotated[
+        str, typer.Option("--family", help="gaussian, t, gumbel, clayton, frank or joe; auto tries all.")
+    ] = "auto",
+    nested: Annotated[bool, typer.Option("--nested", help="Find a tree of groups (not for gaussian and t).")] = False,
+    survival: Annotated[bool, typer.Option("--survival", help="Fit mirror images, which swap the two tails.")] = False,
+    where: Annotated[
+        str | None, typer.Option("--where", metavar="ROWS", help="Keep these rows: '{region: north}'.")
+    ] = None,
+    bootstrap: Annotated[
+        int, typer.Option("--bootstrap", min=0, help="Replicates behind each p-value; 0 for none.")
+    ] = 199,
+    seed: Annotated[int, typer.Option("--seed", min=0, help="The bootstrap's random seed.")] = 1,
+    as_json: Json = False,
+    out: Out = None,
+    no_prefect: NoPrefect = False,
+) -> None:
+    """Fit copulas to series such as yearly loss ratios, rank them and test them."""
+    from flows import copula_fit
+
+    names = tuple(name.strip() for name in columns.split(","))
+    request = copula_fit.Request(file, names, family, nested, survival, where, bootstrap, seed)
+    copula_fit.run(request, as_json=as_json, out=out, no_prefect=no_prefect)
