@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import dask.config
 import pyarrow as pa
 
 from flows.inputs import Inputs
@@ -20,7 +21,8 @@ def _fitted_lines(model: Model) -> list[str]:
 def calibrate(job: Job, inputs: Inputs) -> tuple[Model, dict[str, pa.Table]]:
     """The calibrated model, and the tables that say what was fitted and how well."""
     model, tables = inputs.model, {}
-    with located(inputs.file.name):
+    # Claims and history go to the workers with their tasks, which a dead worker cannot lose; Dask warns of that.
+    with located(inputs.file.name), dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"}):
         if _fitted_lines(model):
             lines, tables["fits"] = job.stage("calibrate", _fit_lines, job, inputs)
             model = model.model_copy(update={"lines": model.lines | lines})
@@ -89,9 +91,9 @@ def _fit_dependence(job: Job, inputs: Inputs) -> tuple[dict[str, Any], pa.Table]
             raise InputError("this fit needs the table 'history' under tables")
         ratios, warnings = market_loss_ratios(history[history["line"].isin(list(inputs.model.lines))])
         by_line = {line: ratios[line].dropna().to_dict() for line in ratios}
-        future = job.client.submit(
-            fit_dependence, inputs.model.dependence, list(inputs.model.lines), by_line, pure=False
-        )
+        model = inputs.model
+        settings = {"seed": model.simulation.seed, "pure": False}
+        future = job.client.submit(fit_dependence, model.dependence, list(model.lines), by_line, **settings)
         (fitted,) = job.gather([future], "Fitting the copula")
     for warning in (*warnings, *fitted.warnings):
         job.warn(warning)

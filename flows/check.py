@@ -56,7 +56,7 @@ def check_model(path: str | Path, options: RunOptions) -> dict[str, Any]:
                     "companies": len(line.cells),
                     "policies": int(by_line["policies"][line.name]),
                     "premium": float(by_line["premium"][line.name]),
-                    "expected_claims": line.mean,
+                    "expected_loss": line.mean,
                 }
                 for line in prepared.variants[0].market.lines
             ],

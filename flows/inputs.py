@@ -77,7 +77,9 @@ def read_inputs(file: ModelFile, where: Where | None = None) -> Inputs:
     other = " other than life" if model.lines_of("life") else ""
     insured = {**known, "line": (model.lines_of("policy", "loss_ratio"), f"a line of the model{other}")}
     life = {**known, "line": (model.lines_of("life"), "a life line of the model")}
-    layouts = ((tables.PREMIUMS, insured), (CONTRACTS, life), (tables.HISTORY, None), (tables.CLAIMS, None))
+    # Past data may hold lines that the model has dropped.
+    past = {"line": (list(model.lines), None)}
+    layouts = ((tables.PREMIUMS, insured), (CONTRACTS, life), (tables.HISTORY, past), (tables.CLAIMS, past))
     for layout, allowed in layouts:
         try:
             if layout.name in sources:

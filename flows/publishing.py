@@ -11,10 +11,10 @@ from flows.job import Job, Where, launch
 from storage.folder import RunFolder
 
 
-def run_folder(out: str | None, title: str, print_of_run: str) -> RunFolder:
+def run_folder(out: str | None, title: str, print_of_run: str, runs: str = "runs") -> RunFolder:
     """The default is named by the fingerprint, so that the same command finds its own folder again."""
     name = re.sub(r"\W+", "-", title.lower()).strip("-")[:60] or "run"
-    return RunFolder(f"runs/{name}-{print_of_run[:8]}" if out is None else out)
+    return RunFolder(f"{runs}/{name}-{print_of_run[:8]}" if out is None else out)
 
 
 def run_once(

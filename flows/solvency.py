@@ -12,26 +12,30 @@ from flows import cost
 from flows.calibrate import calibrate
 from flows.cases import Case, Prepared, prepare
 from flows.evaluate import evaluate
+from flows.headlines import publish_headlines
 from flows.ingest import read_book
 from flows.inputs import Inputs, read_inputs
 from flows.job import Job, Where, warming
 from flows.publishing import publish, run_folder, run_once
 from flows.results import Results
+from flows.ultimate_ruin import ultimate_ruin_tables
 from riskcore.errors import located
 from storage.folder import RunFolder
 from storage.model.file import load_model, model_document
+from tasks.dependence import dependence_tables
 from tasks.standard_formulas import standard_formulas
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """`scenarios`, `seed` and `as_of` stand in place of the model file's."""
+    """`scenarios`, `seed` and `as_of` stand in place of the model file's. Without `out`, the run goes under `runs`."""
 
     out: str | None = None
     scenarios: int | None = None
     seed: int | None = None
     as_of: str | date | None = None
     where: Where = field(default_factory=Where)
+    runs: str = "runs"
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def run_model(kind: str, path: str | Path, options: RunOptions, body: Callable[[
         file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
         inputs = read_inputs(file, where)
         fingerprint = inputs.fingerprint(kind=kind)
-        folder = run_folder(options.out, file.title, fingerprint)
+        folder = run_folder(options.out, file.title, fingerprint, options.runs)
 
         def shared(job: Job) -> None:
             job.share(folder, inputs.locations)
@@ -100,7 +104,13 @@ def conclude(run: Run, prepared: Prepared, results: Results, manifest: Mapping[s
     case, market = prepared.cases[0], results.priced.variant.market
     for warning in results.warnings:
         run.job.warn(warning)
+    run.tables.update(ultimate_ruin_tables(run.job, case) | dependence_tables(market.copula))
+    if case.model.aggregation and "aggregation" not in run.tables:
+        from flows.aggregation import compare_aggregations
+
+        compare_aggregations(run, prepared, results)
     case.book.save(run.folder)
+    publish_headlines(run.job, results.tables)
     entries = {
         "title": run.inputs.file.title,
         "model": model_document(case.model),

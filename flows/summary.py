@@ -21,8 +21,11 @@ def document(folder: RunFolder) -> dict[str, Any]:
     }
 
 
-def show(folder: RunFolder) -> None:
+def show(folder: RunFolder, as_json: bool = False) -> None:
     found, model = document(folder), folder.manifest()["model"]
+    if as_json:
+        terminal.print_json(found)
+        return
     unit = f", amounts in {model['currency']}" if model.get("currency") else ""
     terminal.say(f"\n{found['title']}: {found['scenarios']:,} scenarios{unit}\n", "bold")
 
@@ -36,6 +39,9 @@ def show(folder: RunFolder) -> None:
             for one, other in zip(gross, net, strict=True)
         ],
     )
+
+    if life := [name for name, line in model["lines"].items() if "life" in line]:
+        terminal.say(f" with the fall in market value of the life line '{life[0]}'; a gain counts as negative", "dim")
 
     market, *companies = found["solvency"]
     companies.sort(key=lambda row: (-(row["ruin_probability"] or 0), -row["required_capital"]))

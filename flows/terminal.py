@@ -37,11 +37,13 @@ def error(text: str) -> None:
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], *, labels: int = 1) -> None:
     """A table whose first `labels` columns are words and whose others are figures."""
-    grid = Table(title=plain(title, "bold") if title else None, title_justify="left", box=None, header_style="dim")
+    grid = Table(box=None, header_style="dim")
     for index, name in enumerate(header):
         grid.add_column(plain(name), justify="left" if index < labels else "right", overflow="fold")
     for row in rows:
         grid.add_row(*(plain(cell if isinstance(cell, str) else figure(cell)) for cell in row))
+    if title:
+        say(title, "bold")
     console = Console()
     # A pipe has no width, and a folded figure is a misread figure.
     (console if console.is_terminal else Console(width=200)).print(grid)

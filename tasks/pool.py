@@ -18,7 +18,7 @@ from collections.abc import Callable, Coroutine
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-PRELOAD = ("tasks.preflight", "tasks.ingest", "tasks.prepare", "tasks.settle", "tasks.measure")
+PRELOAD = ("tasks.preflight", "tasks.ingest", "tasks.prepare", "tasks.settle", "tasks.measure", "tasks.ruin")
 LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 SETTINGS = {
     "distributed.comm.require-encryption": False,

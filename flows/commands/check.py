@@ -17,7 +17,7 @@ def check(
     if as_json:
         terminal.print_json(found)
         return
-    header = ["line", "kind", "companies", "policies", "premium", "expected claims"]
+    header = ["line", "kind", "companies", "policies", "premium", "expected loss"]
     terminal.table(found["title"], header, [list(line.values()) for line in found["lines"]], labels=2)
     seconds = found["seconds"]
     time = f"{seconds / 60:,.0f} minutes" if seconds > 120 else f"{max(seconds, 1):.0f} s"

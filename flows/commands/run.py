@@ -1,6 +1,5 @@
 """`riskagg run`"""
 
-from flows import terminal
 from flows.commands.options import AsOf, Json, ModelFile, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
 from flows.job import Where, warming
 
@@ -22,7 +21,4 @@ def run(
         from flows.solvency import RunOptions, run_solvency
 
         folder = run_solvency(model, RunOptions(out, scenarios, seed, as_of, where))
-    if as_json:
-        terminal.print_json(summary.document(folder))
-    else:
-        summary.show(folder)
+    summary.show(folder, as_json)

@@ -1,5 +1,6 @@
 """Reading a model file, and writing down a model as it was used."""
 
+import json
 import posixpath
 from dataclasses import dataclass
 from datetime import date
@@ -70,6 +71,11 @@ def _with_dated_paths(model: Model) -> Model:
                 raise InputError(f"tables.{table}: the path names the valuation date, so give as_of or --as-of")
             dated[table] = source.model_copy(update={"path": fill_path(source.path, model.as_of)})
     return model.model_copy(update={"tables": model.tables.model_copy(update=dated)})
+
+
+def json_schema() -> str:
+    """For editors, which complete and check a model file with it."""
+    return json.dumps(Model.model_json_schema(), indent=2) + "\n"
 
 
 def model_document(model: Model) -> dict[str, Any]:

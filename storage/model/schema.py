@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from riskcore.errors import InputError, located
 from storage.model.dependence import Dependence, check_dependence
@@ -73,11 +73,12 @@ class Model(Section):
     simulation: Simulation = Simulation()
     tables: Tables
     lines: Annotated[dict[Name, Line], Field(min_length=1, max_length=MOST_LINES)]
-    dependence: Dependence = {}
+    dependence: Dependence = Field({})
     reinsurance: tuple[Treaty, ...] = ()
     standard_formulas: StandardFormulas | None = None
+    aggregation: StrictBool = Field(False, description="Also compare the ways to aggregate the lines.")
     ruin: Ruin = Ruin()
-    stresses: dict[Name, Stress] = {}
+    stresses: dict[Name, Stress] = Field({})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

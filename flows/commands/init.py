@@ -1,0 +1,18 @@
+"""`riskagg init`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows import terminal
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:
+    """Write a commented model, its tables and its JSON Schema, to start from."""
+    from storage.examples import starter_files, write_files
+    from storage.model.file import json_schema
+
+    files = starter_files() | {"model.schema.json": json_schema().encode()}
+    write_files(folder, files)
+    terminal.say(f"Wrote {', '.join(files)} in {folder}.\nPut in your own figures, then: riskagg run {folder / 'model.yaml'}")

@@ -1,0 +1,82 @@
+# Iran's insurance market in 1392 (2013-14), spread over synthetic insurers.
+#
+# Published (Mirbagherijam, Shahiki Tash, Zamanian and Safari): each of the 16 lines' market premium and claims, which
+# set its expected loss here; the Gumbel parameter, fitted there to ten lines; the factors of Regulation 69.
+# Assumed: all else. The insurers, their shares, capital, expenses, policies, treaties and life contracts, the history,
+# and every distribution's shape and spread are synthetic. The results describe no real company.
+name: Demo market (synthetic insurers)
+currency: IRR million
+as_of: 1392/12/29
+
+simulation: {scenarios: 200000, seed: 1, levels: [0.95, 0.99, 0.995], capital_level: 0.995}
+
+tables:
+  companies: companies.csv
+  policies: policies.csv       # a motor row stands for many like vehicles: its exposure counts them
+  premiums: premiums.csv
+  history: history.csv
+  contracts: contracts.csv
+
+lines:
+  fire:
+    frequency: {rate: 0.05, market_cv: 0.15, company_cv: 0.1}
+    severity: {family: mbbefd, c: 4, basis: sum_insured}
+  engineering:
+    frequency: {rate: 0.15, market_cv: 0.2, company_cv: 0.1}
+    severity: {family: mbbefd, c: 4.5, basis: sum_insured}
+  motor_hull:
+    frequency: {rate: 0.3, market_cv: 0.08, company_cv: 0.04}
+    severity: {family: lognormal, mean: 0.06, cv: 2, basis: sum_insured}
+  cargo:
+    frequency: {rate: 0.04, market_cv: 0.15, company_cv: 0.1}
+    severity: {family: mbbefd, c: 3, basis: sum_insured}
+  marine_hull:
+    frequency: {rate: 0.2, market_cv: 0.2}
+    severity: {family: mbbefd, c: 3.5, basis: sum_insured}
+  third_party: {loss_ratio: {family: gamma, mean: 1.034353, cv: 0.1}, company_cv: 0.03}
+  health: {loss_ratio: {family: gamma, mean: 1.173775, cv: 0.08}, company_cv: 0.04}
+  liability: {loss_ratio: {fit: auto}, company_cv: 0.08}     # fitted to the history
+  driver_accident: {loss_ratio: {family: gamma, mean: 0.457073, cv: 0.15}, company_cv: 0.05}
+  life: {loss_ratio: {family: gamma, mean: 0.716207, cv: 0.1}, company_cv: 0.05}
+  oil_energy: {loss_ratio: {family: lognormal, mean: 0.329685, cv: 1.0}, company_cv: 0.3}
+  accident: {loss_ratio: {family: gamma, mean: 0.345818, cv: 0.15}, company_cv: 0.1}
+  aviation: {loss_ratio: {family: lognormal, mean: 0.0514393, cv: 2.0}, company_cv: 0.5}
+  credit: {loss_ratio: {family: lognormal, mean: 1.528589, cv: 0.6}, company_cv: 0.3}
+  money: {loss_ratio: {family: lognormal, mean: 0.193968, cv: 0.6}, company_cv: 0.3}
+  other: {loss_ratio: {family: lognormal, mean: 0.288712, cv: 0.5}, company_cv: 0.3}
+  savings:                     # participating contracts, in the economy of Graf, Kling and Russ (2011), not Iran's
+    life:
+      market: {short_rate: 0.0115, mean_reversion: 0.3, long_rate: 0.045, rate_volatility: 0.02, risk_price: -0.23,
+               equity_drift: 0.09, equity_volatility: 0.2, correlation: 0.15, longest_bond: 10}
+      allocations:
+        bid-life: {cash: 0.05, equity: 0.15, bonds: 0.8}
+
+dependence: {family: gumbel, theta: 1.21349}
+
+reinsurance:
+  - {name: compulsory, type: quota_share, ceded: 0.2, commission: 0.08}
+  - {name: fire-surplus, company: sarv, line: fire, type: surplus, retention: 150000, max_lines: 15, commission: 0.25}
+  - {name: fire-surplus, company: chenar, line: fire, type: surplus, retention: 80000, max_lines: 20, commission: 0.25}
+  - {name: fire-surplus, company: afra, line: fire, type: surplus, retention: 60000, max_lines: 20, commission: 0.25}
+  - name: fire-xl
+    line: fire
+    type: excess_of_loss
+    layers:
+      - {retention: 30000, limit: 70000, loading: 0.25, reinstatements: [1.0, 1.0, 1.0]}
+      - {retention: 100000, limit: 400000, loading: 0.6, reinstatements: [1.0]}
+  - {name: engineering-xl, line: engineering, type: excess_of_loss, layers: [{retention: 25000, limit: 250000, loading: 0.4}]}
+  - {name: hull-xl, line: marine_hull, type: excess_of_loss, layers: [{retention: 20000, limit: 200000, loading: 0.4}]}
+  - {name: energy-quota, line: oil_energy, type: quota_share, ceded: 0.6, commission: 0.3}
+  - {name: health-stop, company: narvan, line: health, type: stop_loss, retention: 2500000, limit: 500000, loading: 0.5}
+  - {name: whole-account, company: anar, type: stop_loss, retention: 3100000, limit: 500000, loading: 0.8}
+
+standard_formulas:             # the published table has no factors for liability, oil_energy and credit
+  iran-69: {third_party: third_party, health: health, motor_hull: motor_hull, driver_accident: driver_accident,
+            fire: fire, life: life, engineering: engineering, accident: accident, marine_hull: marine_hull,
+            cargo: cargo, aviation: aviation, money: money, other: other}
+
+aggregation: true              # how much of the capital is a choice of copula
+ruin: {years: 5}
+
+stresses:
+  inflation: {severity: 1.2, loss_ratio: 1.1}
