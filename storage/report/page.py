@@ -1,0 +1,68 @@
+"""The page: its heading, and those sections for which the run has tables."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import jinja2
+from markupsafe import escape
+
+from storage.report import words
+from storage.report.blocks import Items, Section
+from storage.report.run import Run
+from storage.report.sections import SECTIONS
+
+_KINDS = {
+    "solvency": "Solvency report",
+    "stress": "Solvency and stress report",
+    "aggregation": "Solvency and aggregation report",
+    "compare": "Comparison of two runs",
+    "fit-severity": "Fitted claim sizes",
+    "fit-copula": "Fitted dependence",
+    "ruin": "Probability of ruin",
+    "retention": "Choice of reinsurance",
+    "life": "Participating life contract",
+}
+
+
+def render(run: Run) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=words.prose,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    title = words.visible(run.manifest["title"])
+    return environment.get_template("page.html").render(
+        kind=_KINDS.get(run.manifest.get("kind", ""), "Report"),
+        title=title,
+        tab_title=escape(title),
+        facts=list(_facts(run)),
+        sections=[section for build in SECTIONS if (section := _built(build, run))],
+    )
+
+
+def _built(build: Callable[[Run], Section | None], run: Run) -> Section | None:
+    """A fault in one section must not cost a long run its results, so it is shown and warned of."""
+    try:
+        return build(run)
+    except OSError:
+        raise
+    except Exception as error:
+        label = words.sentence(words.spaced(build.__name__))
+        message = f"The report's section '{label}' could not be drawn ({error!r}). The run's tables are not affected."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return Section(label, label, [Items([message], "bad")])
+
+
+def _facts(run: Run) -> Iterator[str]:
+    if run.model.get("as_of"):
+        yield f"As of {run.model['as_of']}"
+    if run.has("solvency"):
+        yield f"{words.companies(len(run.companies))}, {words.counted(len(run.model['lines']), 'line')}"
+        yield words.counted(run.scenarios, "simulated year")
+    if run.model.get("currency"):
+        yield words.say("Amounts in <b>{}</b>", words.name(run.model["currency"]))

@@ -1,0 +1,57 @@
+"""Which lines and companies make the market's bad years bad."""
+
+from storage.report import columns, figures
+from storage.report.blocks import Section, Table, Text
+from storage.report.figures import difference, finite, quotient
+from storage.report.run import Row, Run
+
+
+def allocation(run: Run) -> Section | None:
+    if not run.has("allocation") or not (tables := [t for scope in ("line", "company") if (t := _table(run, scope))]):
+        return None
+    story = (
+        f"In the worst {figures.level(1 - run.level)} of the market's years, each line and company has more claims "
+        "than usual. That excess is its part of the market's risk. The claims in bad years are Euler shares: they add "
+        "up to the market's ES, and are smaller than each one's own ES as far as it is diversified."
+    )
+    return Section("Allocation", "Where the risk comes from", [Text(story), *tables])
+
+
+def contributions(run: Run, scope: str) -> list[Row]:
+    """Net Euler shares of ES, by the `excess` over their mean, largest first; none if the ES is infinite."""
+    rows = run.rows("allocation", scope=scope, basis="net", level=run.level)
+    means, alone = (run.measures(scope, "net", measure) for measure in ("mean", "es"))
+    mean, es = (run.measures("industry", "net", measure)[None]["value"] for measure in ("mean", "es"))
+    if not finite(es) or es - mean <= 1e-9 * abs(es):
+        return []
+    for row in rows:
+        row |= {"mean": means[row[scope]]["value"], "alone": alone[row[scope]]["value"]}
+        row["excess"] = row["value"] - row["mean"]
+        row["share"] = quotient(row["excess"], es - mean)
+    return sorted(rows, key=lambda row: -row["excess"])
+
+
+def _table(run: Run, scope: str) -> Table | None:
+    rows = contributions(run, scope)
+    if len(rows) < 2:
+        return None
+    total = {key: sum(row[key] for row in rows) for key in ("mean", "value", "excess", "share", "alone")}
+    return columns.table(
+        f"By {scope}" + ", net of reinsurance" * run.reinsured,
+        [total | {"mark": "total"}, *rows],
+        columns.names(scope.title(), scope, "Whole market"),
+        columns.amounts("Average year", "mean"),
+        columns.amounts("Market's bad years", "value"),
+        columns.amounts("Excess", "excess"),
+        columns.figure("Share of risk", "share", figures.share),
+        columns.bars("", lambda row: None if "mark" in row else row["share"]),
+        columns.amounts("Own ES", "alone"),
+        columns.amounts("Saved by diversifying", lambda row: _saved(row["alone"], row["value"])),
+        shown=21 if scope == "line" else 11,
+        source="allocation",
+    )
+
+
+def _saved(alone: float, shared: float) -> float | None:
+    """Two sums of the same scenarios differ by rounding."""
+    return 0.0 if abs(alone - shared) <= 1e-9 * abs(alone) else difference(alone, shared)

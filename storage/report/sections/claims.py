@@ -1,0 +1,160 @@
+"""The market's claims in one year: their distribution and tail, and gross against net."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from storage.report import columns, figures, words
+from storage.report.blocks import Beside, Chart, Section, Table, Text
+from storage.report.charts.axes import Axis
+from storage.report.charts.plot import Guide, Point, Series, plot, points
+from storage.report.charts.svg import COLOURS
+from storage.report.figures import amount, difference, quotient
+from storage.report.run import Run
+
+_BINS = 48
+# A point of the tail that rests on fewer scenarios is mostly noise.
+_LEAST_BEYOND = 5
+
+
+def claims(run: Run) -> Section | None:
+    if not run.has("risk"):
+        return None
+    mean, var, es = (run.measures("industry", "net", measure)[None]["value"] for measure in ("mean", "var", "es"))
+    after = " after reinsurance" * run.reinsured
+    story = (
+        f"Claims{after} are {amount(mean)} in an average year. In {figures.one_in(run.level)} years they exceed "
+        f"{amount(var)}, the value at risk (VaR), and in those years they average {amount(es)}, the expected "
+        "shortfall (ES)."
+        if figures.finite(mean)
+        else f"In {figures.one_in(run.level)} years, claims{after} exceed {amount(var)}, the value at risk (VaR). "
+        "Their tail is so heavy that they have no average, and so no expected shortfall (ES)."
+    )
+    blocks = [Text(story), Beside([_distribution(run, mean, var), _tail(run)]), _measures(run), _lines(run)]
+    return Section("Claims", "What a bad year costs", [*blocks, life_note(run)])
+
+
+def curves(run: Run) -> list[Series]:
+    """The chance that the market's claims exceed each amount."""
+    bases = [("gross", "Gross", COLOURS[1]), ("net", "Net of reinsurance", COLOURS[0])]
+    return [
+        Series(label, points(run.rows("exceedance", basis=basis), "value", "probability"), colour)
+        for basis, label, colour in (bases if run.reinsured else [("net", "Claims", COLOURS[0])])
+    ]
+
+
+def life_note(run: Run) -> Text | None:
+    life = [words.name(name) for name, line in run.model["lines"].items() if line.get("life")]
+    if not life:
+        return None
+    story = (
+        "For life business ({}), claims stand for the year's fall in the market value of assets less contracts. "
+        "A negative figure is a gain, and the line has no premium of its own."
+    )
+    return Text(words.say(story, words.listed(life)))
+
+
+def _distribution(run: Run, mean: float, var: float) -> Chart | None:
+    series = curves(run)
+    body = [
+        value for one in series for value, chance in one.points if min(0.001, (1 - run.level) / 2) <= chance <= 0.9995
+    ]
+    if not body or min(body) == max(body):
+        return None
+    edges = np.linspace(min(body), max(body), _BINS + 1)
+    return plot(
+        "How the year's claims are spread",
+        Axis(f"Claims{run.unit}"),
+        Axis("Share of years", percent=True, low=0),
+        [replace(one, points=_steps(one.points, edges), style="area") for one in series],
+        [Guide("Net mean" if run.reinsured else "Mean", mean), Guide(_var_label(run), var)],
+        f"Each step is {figures.rough(edges[1] - edges[0])} wide.",
+    )
+
+
+def _var_label(run: Run) -> str:
+    return "Net " * run.reinsured + figures.measure("var", run.level)
+
+
+def _steps(curve: Sequence[Point], edges: np.ndarray) -> list[Point]:
+    """A histogram from the exceedance curve. Its first bin holds its lower edge, where claims may have an atom."""
+    values, chances = np.array(curve).T
+    beyond = np.interp(edges, values, chances, left=1.0)
+    if edges[0] <= values[0]:
+        beyond[0] = 1.0
+    return list(zip(np.repeat(edges, 2)[1:-1].tolist(), np.repeat(-np.diff(beyond), 2).tolist(), strict=True))
+
+
+def _tail(run: Run) -> Chart | None:
+    least = _LEAST_BEYOND / run.scenarios
+    series = [replace(one, points=[p for p in one.points if least <= p[1] <= 0.99]) for one in curves(run)]
+    values = [value for one in series for value, chance in one.points if chance <= 0.5]
+    heavy = bool(values) and 0 < 30 * min(values) < max(values)
+    return plot(
+        "The chance of a worse year",
+        Axis(f"Claims{run.unit}", log=heavy),
+        Axis("Chance of exceeding", log=True, percent=True, high=1),
+        series,
+        [Guide(f"{figures.one_in(run.level)} years", y=1 - run.level)],
+        f"{'Both scales are' if heavy else 'The vertical scale is'} logarithmic.",
+    )
+
+
+def _measures(run: Run) -> Table | None:
+    gross, net = (run.rows("risk", scope="industry", basis=basis) for basis in ("gross", "net"))
+    rows = [
+        one | {"net": other["value"], "net_error": other["std_error"], "mark": "chosen" * (one["level"] == run.level)}
+        for one, other in zip(gross, net, strict=True)
+    ]
+    ceded = [
+        columns.amounts("Net", "net"),
+        columns.margins("net_error"),
+        columns.amounts("Difference", lambda row: difference(row["value"], row["net"])),
+        columns.figure("Net as a share of gross", lambda row: quotient(row["net"], row["value"]), figures.share),
+    ]
+    return columns.table(
+        "The market's claims, gross and net of reinsurance" if run.reinsured else "The market's claims",
+        rows,
+        columns.text("Measure", lambda row: figures.measure(row["measure"], row["level"])),
+        columns.text("Years", lambda row: row["level"] and figures.one_in(row["level"])),
+        columns.amounts("Gross" if run.reinsured else "Claims", "value"),
+        columns.margins("std_error"),
+        *(ceded if run.reinsured else [columns.bars("", "value")]),
+        note="Margins are two standard errors of simulation."
+        + " The model has no reinsurance, so gross and net are the same." * (not run.reinsured),
+        shown=len(rows),
+    )
+
+
+def _lines(run: Run) -> Table | None:
+    keys = [(basis, measure) for basis in ("gross", "net") for measure in ("mean", "var", "es")]
+    found = {key: run.measures("line", *key) | run.measures("industry", *key) for key in keys}
+    rows = [
+        {"line": line, "mark": "total" * (line is None)} | {f"{b} {m}": found[b, m][line]["value"] for b, m in keys}
+        for line in found["net", "var"]
+    ]
+    if len(rows) < 3:
+        return None
+    *lines, market = rows
+    return columns.table(
+        f"Each line by itself, at {figures.level(run.level)}",
+        [market, *sorted(lines, key=lambda row: -row["net var"])],
+        columns.names("Line", "line", "Whole market"),
+        *(
+            columns.amounts(f"{basis.title()} " * run.reinsured + _heading(run, measure), f"{basis} {measure}")
+            for basis, measure in (keys if run.reinsured else keys[3:])
+        ),
+        columns.figure("Net VaR over mean" if run.reinsured else "VaR over mean", _multiple),
+        note="The lines' VaR and ES do not add up to the market's, because their bad years need not coincide.",
+        source="risk",
+    )
+
+
+def _heading(run: Run, measure: str) -> str:
+    return "mean" if run.reinsured and measure == "mean" else figures.measure(measure)
+
+
+def _multiple(row: dict[str, float]) -> str:
+    times = quotient(row["net var"], row["net mean"]) if row["net mean"] > 0 else None
+    return figures.BLANK if times is None else f"{figures.fixed(2)(times)}×"

@@ -1,0 +1,139 @@
+"""The first screen: how much capital the market needs, who is short, what drives it, and how sure we are."""
+
+import math
+from collections.abc import Iterator
+
+from storage.report import columns, figures, words
+from storage.report.blocks import Beside, Card, Items, Section, Text
+from storage.report.figures import amount, finite
+from storage.report.run import Run
+from storage.report.sections.allocation import contributions
+from storage.report.sections.companies import LABEL, too_close
+from storage.report.words import say
+
+_NAMED = 4
+
+
+def summary(run: Run) -> Section | None:
+    if not run.has("solvency"):
+        return None
+    cards = Beside([_need(run), _short(run), _drivers(run), _confidence(run)])
+    return Section("Summary", "", [cards, Text(say('<span class="note">{}</span>', LABEL))])
+
+
+def _need(run: Run) -> Card:
+    market, alone = run.market, math.fsum(row["required_capital"] for row in run.companies)
+    required, capital, bad_year = market["required_capital"], market["capital"], figures.one_in(run.capital_level)
+    shown = [(amount(required), "required, as one pool" if len(run.companies) > 1 else "required")]
+    if capital is not None:
+        shown.append((amount(capital), "held"))
+    if market["solvency_ratio"] is not None:
+        shown.append((figures.ratio(market["solvency_ratio"]), "held over required"))
+    story = [
+        f"That covers the market's underwriting loss in all but {bad_year} years ({figures.level(run.capital_level)})."
+        if required
+        else f"Taken together, premiums cover claims and costs even in a year as bad as {bad_year}."
+    ]
+    if finite(profit := -market["expected_underwriting_loss"]) and profit:
+        story.append(f"An average year makes a {'profit' if profit > 0 else 'loss'} of {amount(abs(profit))}.")
+    blocks = [Text(" ".join(story))]
+    if len(run.companies) > 1 and alone:
+        if capital is None:
+            shown.append((amount(alone), "company by company"))
+        blocks.append(
+            Text(say("Companies do not share capital. Each by itself, they need <b>{}</b> in all.", amount(alone)))
+        )
+    if capital is None and market["premium"]:
+        blocks.append(
+            Text("The model has no expenses, so all premium is set against claims. That understates the need.")
+        )
+    tone = "bad" if capital is not None and capital < required else ""
+    return Card("How much capital does the market need?", shown, blocks, tone)
+
+
+def _short(run: Run) -> Card:
+    question, total = "Who is short?", len(run.companies)
+    name, required = columns.names("Company", "company"), columns.amounts("Required", "required_capital")
+    if run.market["capital"] is None:
+        needy = [row for row in run.companies if row["required_capital"]]
+        largest = columns.table("", needy[:_NAMED], name, required, columns.amounts("Premium", "premium"))
+        story = f"{len(needy):,} of {words.companies(total)} need{'s' * (len(needy) == 1)} capital"
+        shown = [("Not known", "the model has no table of companies' capital")]
+        return Card(question, shown, [Text(story + (". The largest needs:" if len(needy) > _NAMED else ".")), largest])
+
+    short = sorted((row for row in run.companies if row["shortfall"]), key=lambda row: -row["shortfall"])
+    weakest = columns.table(
+        "",
+        short[:_NAMED] or run.companies[:3],
+        name if short else columns.names("Closest to it", "company"),
+        columns.amounts("Short by", "shortfall") if short else required,
+        columns.figure("Held over required", "solvency_ratio", figures.ratio),
+        columns.chances("Chance of ruin", "ruin_probability", "ruin_upper_bound"),
+    )
+    story = []
+    if len(short) > _NAMED:
+        story.append(say('The <a href="#companies">league table</a> has the other {}.', len(short) - _NAMED))
+    if close := [words.name(row["company"]) for row in run.companies if too_close(row)]:
+        story.append(say("Too close to call: {}.", words.listed(close, 3)))
+    shown = [(f"{len(short):,} of {total:,}", "companies hold too little")]
+    if short:
+        shown.append((amount(math.fsum(row["shortfall"] for row in short)), "missing in all"))
+    return Card(question, shown, [weakest, *map(Text, story)], "bad" if short else "good")
+
+
+def _drivers(run: Run) -> Card:
+    question, rows = "What drives it?", contributions(run, "line")
+    if not rows:
+        heavy = [
+            words.name(line) for line, row in run.measures("line", "net", "es").items() if not finite(row["value"])
+        ]
+        if not heavy:
+            return Card(question, [("Nothing", "the market's claims are the same in every simulated year")])
+        story = "Claims there have no finite average, so the risk cannot be split into shares."
+        return Card(question, [(words.listed(heavy, 3), "so heavy a tail outweighs all else")], [Text(story)])
+    shown = [
+        (words.name(rows[0]["line"]), f"brings {figures.ratio(rows[0]['share'])} of the extra claims in bad years")
+    ]
+    if len(rows) > _NAMED + 1:
+        rows = [*rows[:_NAMED], {"share": math.fsum(row["share"] for row in rows[_NAMED:]), "rest": len(rows) - _NAMED}]
+    shares = columns.table(
+        "",
+        rows if len(rows) > 1 else [],
+        columns.names("", "line", f"{rows[-1].get('rest')} other lines"),
+        columns.bars("", "share"),
+        columns.figure("", "share", figures.ratio),
+        style="wide",
+    )
+    gross, net = (run.measures("industry", basis, "var")[None]["value"] for basis in ("gross", "net"))
+    relief = f"Reinsurance cuts the claims of a {figures.one_in(run.level)} year from {amount(gross)} to {amount(net)}."
+    return Card(question, shown, [shares, Text(relief) if run.reinsured else None])
+
+
+def _confidence(run: Run) -> Card:
+    required, error = run.market["required_capital"], run.market["required_capital_std_error"]
+    what = "required capital"
+    if not required:
+        var = run.measures("industry", "net", "var")[None]
+        required, error, what = var["value"], var["std_error"], f"the claims of a {figures.one_in(run.level)} year"
+    relative = (
+        f" ({figures.rough(100 * figures.MARGIN * error / abs(required))}%)" if finite(error) and required else ""
+    )
+    shown = [(figures.margin(error) + relative if finite(error) else "Not known", f"simulation noise in {what}")]
+    failed = len(run.rows("checks", passed=False))
+    tone = "bad" if failed else "doubt" if run.manifest["warnings"] else ""
+    return Card("How sure are we?", shown, [Items(list(_doubts(run, failed)))], tone)
+
+
+def _doubts(run: Run, failed: int) -> Iterator[str]:
+    """Noise is the least of it: what the model assumes matters more."""
+    if len(run.model["lines"]) > 1 and run.model.get("dependence", {}).get("family", "independence") == "independence":
+        yield "The lines are assumed independent. If their bad years coincide, more capital is needed."
+    if periods := [row["points"] for row in run.rows("fits", chosen=True, quantity="loss_ratio")]:
+        yield f"Loss ratios are fitted to {'as few as ' * (len(set(periods)) > 1)}{min(periods):,} periods of history."
+    yield "Error in the data and the parameters is not in this margin."
+    passed, count = len(run.rows("checks", passed=True)), len(run.manifest["warnings"])
+    verdict = (
+        f"{failed:,} of {passed + failed:,} self-checks failed" if failed else f"All {passed:,} self-checks passed"
+    )
+    warned = say('<a href="#checks">{}</a> to read', words.counted(count, "warning")) if count else "no warnings"
+    yield say("{}; {}.", verdict, warned) if passed + failed else say("No self-check applies; {}.", warned)

@@ -1,0 +1,60 @@
+"""Text for the page. Only `Markup` is ever written as it is; every other string is escaped on its way there."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from markupsafe import Markup, escape
+
+# Codes that would reorder or hide what follows them, and lone surrogates, which UTF-8 cannot hold.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_LETTER = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
+_RIGHT_TO_LEFT = re.compile(f"[{_LETTER}](?:[{_LETTER}\u200c\u200d _-]*[{_LETTER}])?")
+
+
+def visible(text: object) -> str:
+    """The text with each control code spelt out."""
+    return _CONTROL.sub(lambda found: ascii(found.group())[1:-1], str(text))
+
+
+def name(text: object) -> Markup:
+    """A user's name for something. Unless it is plain ASCII, it is isolated so that it keeps its own direction."""
+    shown = visible(text)
+    return escape(shown) if shown.isascii() else Markup("<bdi>{}</bdi>").format(shown)
+
+
+def prose(text: object) -> Markup:
+    """An English sentence that may quote right-to-left names, such as a warning."""
+    if isinstance(text, Markup):
+        return text
+    return Markup(_RIGHT_TO_LEFT.sub(r"<bdi>\g<0></bdi>", str(escape(visible(text)))))
+
+
+def say(template: str, *values: Any) -> Markup:
+    """Our own markup, with `{}` for each value."""
+    return Markup(template).format(*map(prose, values))
+
+
+def listed(items: Sequence[Any], most: int = 5) -> Markup:
+    """a, b and c; or a, b and 7 more."""
+    shown = [prose(item) for item in items]
+    if len(shown) > most:
+        shown = [*shown[: most - 1], Markup(f"{len(shown) - most + 1:,} more")]
+    return Markup(" and ").join(filter(None, [Markup(", ").join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def companies(count: int) -> str:
+    return counted(count, "company", "companies")
+
+
+def spaced(key: str) -> str:
+    """One of our own keys, as words."""
+    return key.replace("_", " ")
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
