@@ -98,7 +98,7 @@ HISTORY = Layout(
         _EXPOSURE,
         Column("claim_count", "number", minimum=0),
     ),
-    one_of=(("loss_ratio",), ("premium", "claims"), ("exposure", "claim_count")),
+    one_of=(("loss_ratio",), ("premium", "claims"), ("exposure",)),
     wide=("line", "loss_ratio"),
 )
 CLAIMS = Layout(

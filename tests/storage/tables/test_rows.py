@@ -131,6 +131,7 @@ def test_history_long_and_wide(read, refusal):
         ["2021", "motor", -0.1, 3],
     ]
     assert len(read("period,line,exposure,claim_count\n1,x,10,2\n", HISTORY).frame) == 1
+    assert read("period,line,exposure\n1,x,10\n", HISTORY).frame.claim_count.isna().all()
     assert "history needs loss_ratio, or premium and claims" in refusal("period,line,premium\n1,x,10\n", HISTORY)
     assert "row 3: needs premium and claims" in refusal("period,line,premium,claims\n1,x,-1,2\n2,x,1,\n", HISTORY)
 
