@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from riskcore.retention.subjects import PolicySubject, RatioSubject, Subject
-from storage.model.lines import Frequency
 from tasks.prepare import Recipe, policy_cells, prepare_line
 
 
@@ -13,7 +12,5 @@ def prepare_subject(recipe: Recipe, company: str) -> Subject:
         line = prepare_line(recipe)
         return RatioSubject(line, [cell.company for cell in line.outline.cells].index(company))
     profile, cover, _ = policy_cells(recipe)[company]
-    factors = recipe.spec.frequency or Frequency()
-    return PolicySubject.of(
-        profile, cover, market_cv=factors.market_cv, company_cv=factors.company_cv, exact=recipe.exact
-    )
+    market_cv, company_cv = (getattr(recipe.spec.frequency, name, 0.0) for name in ("market_cv", "company_cv"))
+    return PolicySubject.of(profile, cover, market_cv=market_cv, company_cv=company_cv, exact=recipe.exact)

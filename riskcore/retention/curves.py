@@ -78,4 +78,4 @@ class Curve:
 def efficient(expected_cost: Floats, risk: Floats) -> Bools:
     """The points that no other point beats in one respect and at least matches in the other."""
     no_worse = (expected_cost[:, None] <= expected_cost) & (risk[:, None] <= risk)
-    return ~(no_worse & ~no_worse.T).any(axis=0)
+    return (no_worse & ~no_worse.T).sum(axis=0) == 0

@@ -77,18 +77,19 @@ class Search:
     def run(self) -> Findings:
         # The stop-loss that is exceeded with probability 1 / (1 + loading) is one of the gross's quantiles.
         loading = self.loadings["stop_loss"]
-        levels = (loading / (1 + loading),) if 0 < loading / (1 + loading) < self.level else ()
+        point = loading / (1 + loading)
+        levels = (point,) if 0 < point < self.level else ()
         grids = self._wide_grids()
         first = self._price(grids, levels)
         mean = self.subject.outline.mean or first.gross("mean").value
         curves = {kind: [curve] for kind, curve in self._per_claim_curves(first, grids, mean).items()}
 
-        quantile = first.gross("var", levels[0]) if levels else None
+        quantile = first.gross("var", point) if levels else None
         inner = quantile.value if quantile and quantile.value > 0 else None
         equivalents = {}
         if inner is not None:
-            excess = (first.gross("es", levels[0]).value - inner) * (1 - levels[0])
-            above = np.array([1 - levels[0]])
+            excess = (first.gross("es", point).value - inner) * (1 - point)
+            above = np.array([1 - point])
             share = 1 - float(self._recoveries(np.array([excess]), above, first.gross("mean").value, mean)[0]) / mean
             equivalents = self._equivalents(share) | {"stop_loss": inner}
 

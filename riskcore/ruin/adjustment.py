@@ -77,9 +77,9 @@ def adjust(claim: Claim, loading: float) -> Adjustment:
         reason = "The claims are heavy-tailed (they have no moment generating function), so there is no adjustment"
         return Adjustment(loading, reason=f"{reason} coefficient, and none of the three formulas that need one.")
     # From here on money is in mean claims.
-    mean = claim.mean
-    second = claim.moment(2) / mean / mean
-    ceiling = min(2 * loading / second, claim.mgf_bound * mean)
+    mean, loading = float(claim.mean), float(loading)
+    second = float(claim.moment(2)) / mean / mean
+    ceiling = min(2 * loading / second, float(claim.mgf_bound) * mean)
     series = _series(claim, ceiling)
     curve = series or _from_mgf(claim)
     k = _root(curve, loading, ceiling)
@@ -102,9 +102,11 @@ _Curve = Callable[[float], tuple[float, float]]
 
 
 def _from_mgf(claim: Claim) -> _Curve:
+    mean = float(claim.mean)
+
     def curve(k: float) -> tuple[float, float]:
-        chord = (claim.mgf(k / claim.mean) - 1) / k
-        return chord - 1, (claim.mgf_derivative(k / claim.mean) / claim.mean - chord) / k
+        chord = (float(claim.mgf(k / mean)) - 1) / k
+        return chord - 1, (float(claim.mgf_derivative(k / mean)) / mean - chord) / k
 
     return curve
 
@@ -122,7 +124,9 @@ def _series(claim: Claim, ceiling: float) -> _Curve | None:
         powers = list(enumerate(terms, 1))
         return sum(term * k**n for n, term in powers), sum(n * term * k ** (n - 1) for n, term in powers)
 
-    return curve
+    # A very rare, very large claim shows in M long before it shows in the first moments.
+    whole = _from_mgf(claim)(ceiling)[0]
+    return curve if abs(whole - curve(ceiling)[0]) <= 1e-6 * ceiling + _MGF_NOISE / ceiling < math.inf else None
 
 
 def _root(curve: _Curve, loading: float, ceiling: float) -> float | None:

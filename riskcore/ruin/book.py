@@ -45,6 +45,7 @@ class NetBook:
             octave = np.exp2(np.arange(per_octave) / per_octave)
             knots = np.append(0.0, np.ldexp(octave[steps % per_octave], steps // per_octave))
             excess, count = net.exceedance(knots)
+            count[0] = max(count[0], net.rate)  # The severity's table misses claims of next to nothing.
         if math.isinf(largest):
             unlimited = np.isinf(net.cover.cap) & (net.cover.claims > 0)
             bound = cover.severity.mgf_bound / (net.kept[-1] * net.cover.scale[unlimited].max())

@@ -71,4 +71,5 @@ def _exceedance(
 
 @kernel
 def _row(x: float, first: int, rows: int) -> np.uint64:
-    return np.uint64(min(max((np.float64(x).view(np.int64) >> _SHIFT) - first + 1, 0), rows - 1))
+    piece = int(np.float64(x).view(np.int64)) >> _SHIFT
+    return np.uint64(min(max(piece - first + 1, 0), rows - 1))

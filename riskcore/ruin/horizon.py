@@ -131,4 +131,4 @@ class _Surplus:
         # The filter stops atoms from ringing.
         weights = 2 / width * np.exp(z * point - 36 * np.linspace(0.0, 1.0, count) ** 8)
         weights[0] /= 2
-        return _Series(z, exponent, weights)
+        return _Series(z, exponent, weights.astype(complex))

@@ -39,6 +39,11 @@ class NetClaim:
         starts, ends, kept = self._kept_parts()
         return float((kept * (np.clip(cap, starts, ends) - starts)).sum())
 
+    @property
+    def rate(self) -> float:
+        """The claims a year that leave the insurer something to pay."""
+        return self.cover.rate_above(self._kept_parts()[0][0]) if self.kept.any() else 0.0
+
     def exceedance(self, amounts: Floats) -> tuple[Floats, Floats]:
         """The yearly `sum of max(net - amount, 0)` and count of `net > amount`, in expectation. Amounts must ascend."""
         if not self.kept.any():

@@ -123,7 +123,7 @@ class _Ladder:
 
     def _curves(self, reach: float, cells: int, cut: float) -> _Curves:
         step = reach / cells
-        edges = step * np.arange(min(cells, int(self._length(cut) / step) + 8) // 4 * 4 + 9)
+        edges = step * np.arange(min(cells, int(self._length(cut) / step) + 8) // 4 * 4 + 9, dtype=np.float64)
         below, above = (_lowered(line, cut) for line in (self.below, self.above))
         low_tail, low_areas = below.at(edges), below.areas(edges)
         high_tail, high_areas = above.at(edges), above.areas(edges)
