@@ -78,7 +78,8 @@ class Correlations(Form):
             loglik, correlations = best(law, law.points(observations.u))
             return loglik, np.append(correlations, [math.exp(log_df)] * self.student)
 
-        log_df = maximise(lambda x: profile(x)[0], *np.log(DF_RANGE), tolerance=1e-3) if self.student else 0.0
+        low, high = np.log(DF_RANGE)
+        log_df = maximise(lambda x: profile(x)[0], low, high, tolerance=1e-3) if self.student else 0.0
         params = profile(log_df)[1]
         if self.full and np.linalg.eigvalsh(self.copula(params).matrix)[0] < 3 * MARGIN * size:
             raise FitFailed("the correlation matrix tends to a singular one")

@@ -126,6 +126,12 @@ def _without(group: Group, merged: Group) -> Group:
     return Group(group.theta, tuple(members))
 
 
+def _in_order(group: Group, lines: tuple[str, ...]) -> Group:
+    """The same tree, with its members as near to the order of `lines` as it allows."""
+    members = [member if isinstance(member, str) else _in_order(member, lines) for member in group.members]
+    return Group(group.theta, tuple(sorted(members, key=lambda member: lines.index(lines_of(member)[0]))))
+
+
 def fit_flat(family: Family, observations: Observations) -> Tree:
     return Tree(observations.names, family, Group(family.independence, observations.names)).fitted(observations.u)
 
@@ -148,7 +154,7 @@ def fit_nested(family: Family, observations: Observations) -> Tree:
         elif (merged := merged.fitted(u)).loglik(u) > least:
             tree = merged
         else:
-            return tree
+            return replace(tree, root=_in_order(tree.root, tree.lines))
     return fit_flat(family, observations)
 
 
@@ -156,10 +162,10 @@ def join_by_tau(family: Family, lines: tuple[str, ...], tau: Floats) -> Archimed
     """The tree of average linkage, each theta matched to its tau. Equal groups are one, and a negative tau is 0."""
     members: list[str | Group] = list(lines)
     for first, second, distance, _ in hierarchy.linkage(1 - tau[np.triu_indices(len(lines), 1)], "average"):
-        pair = sorted((members[int(first)], members[int(second)]), key=lambda member: lines.index(lines_of(member)[0]))
-        joined = Group(family.theta(min(max(1 - float(distance), 0), STRONGEST_TAU)), tuple(pair))
+        pair = members[int(first)], members[int(second)]
+        joined = Group(family.theta(min(max(1 - float(distance), 0), STRONGEST_TAU)), pair)
         for member in pair:
             if isinstance(member, Group) and member.theta <= joined.theta + 1e-9 * max(joined.theta, 1):
                 joined = _without(joined, member)
         members.append(joined)
-    return Archimedean(family, joined)
+    return Archimedean(family, _in_order(joined, lines))

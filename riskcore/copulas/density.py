@@ -49,7 +49,8 @@ def _polynomial(family: Family, group: "Group", rows: Mapping[str, Floats]) -> t
     for member in group.members:
         if not isinstance(member, str):
             inner_theta, inner_log_t, terms = _polynomial(family, member, rows)
-            log_ts.append(family.log_inverse(family.psi(inner_log_t, inner_theta), theta))
+            joint = np.where(np.isfinite(inner_log_t), family.psi(inner_log_t, inner_theta), 1)
+            log_ts.append(family.log_inverse(joint, theta))
             terms = log_matmul(terms, log_stirling(min(theta / inner_theta, 1), len(member.lines)))
             factors.append(terms - _rate_powers(family, log_ts[-1], theta, len(member.lines)))
     log_t = np.logaddexp.reduce(log_ts, axis=0)

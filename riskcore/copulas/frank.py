@@ -20,7 +20,7 @@ class Frank(Family):
     negative_pairs = True
 
     def psi(self, log_t: Floats, theta: float) -> Floats:
-        return -log_chance(np.logaddexp(log_t, log_hazard(-theta))) / theta
+        return np.minimum(-log_chance(np.logaddexp(log_t, log_hazard(-theta))) / theta, 1)
 
     def log_inverse(self, u: Floats, theta: float) -> Floats:
         t = log1mexp(theta) - log1mexp(theta * u)
