@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 T = TypeVar("T")
 
+START = "start workers"
+
 
 @dataclass(frozen=True)
 class Where:
@@ -87,12 +89,8 @@ class Job:
 
     def stage(self, name: str, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Call `work` as one named step, and time it over the driver and the workers."""
-        wall, cpu = time.perf_counter(), self._cpu_seconds()
-        result = self._recorder.stage(name, lambda: work(*args, **kwargs))
-        spent = {"wall_seconds": time.perf_counter() - wall, "cpu_seconds": self._cpu_seconds() - cpu}
-        before = self.timings.get(name, {})
-        self.timings[name] = {key: round(before.get(key, 0.0) + spent[key], 4) for key in spent}
-        return result
+        with self._timed(name):
+            return self._recorder.stage(name, lambda: work(*args, **kwargs))
 
     def gather(self, futures: "Iterable[Future]", label: str) -> list[Any]:
         """The futures' results in order. The first failure is raised at once, and cancels the rest."""
@@ -137,30 +135,44 @@ class Job:
 
         return {"versions": versions(), "timings": dict(self.timings), "warnings": list(self.warnings)}
 
-    def _cpu_seconds(self) -> float:
-        return time.process_time() + (self._workforce.cpu_seconds() if self._workforce else 0.0)
+    @contextmanager
+    def _timed(self, name: str) -> Iterator[None]:
+        began = self._clocks()
+        yield
+        before = self.timings.get(name, {})
+        self.timings[name] = {
+            key: round(before.get(key, 0.0) + now - began[key], 4) for key, now in self._clocks().items()
+        }
+
+    def _clocks(self) -> dict[str, float]:
+        """Clocks that stand still while the workers start, so that no stage is charged for it."""
+        workers = self._workforce.cpu_seconds() if self._workforce else 0.0
+        clocks = {"wall_seconds": time.perf_counter(), "cpu_seconds": time.process_time() + workers}
+        return {key: now - self.timings.get(START, {}).get(key, 0.0) for key, now in clocks.items()}
 
     def _workers(self) -> "Workforce":
         if self._workforce is None:
-            scheduler = self._where.scheduler
-            local = self._where.started
-            if scheduler is None and local is None:
-                local = self._cleanup.enter_context(cluster.LocalWorkers(self._where.workers, dashboard=self.prefect))
-            from flows.workforce import Workforce
+            with self._timed(START):
+                client = self._connect()
+                from flows.workforce import Workforce
 
-            if local is not None:
-                client = local.client()
-            elif isinstance(scheduler, str):
-                client = cluster.connect(scheduler)
-                self._cleanup.callback(cluster.disconnect, client)
-            else:
-                client = scheduler
-            workforce = Workforce(client, foreign=isinstance(scheduler, str), note=self.note)
-            workforce.assemble(self._recorder.check)
-            self._workforce = workforce
+                self._workforce = Workforce(client, foreign=isinstance(self._where.scheduler, str), note=self.note)
+                self._workforce.assemble(self._recorder.check)
             if self.prefect:
                 self._recorder.link("Dask dashboard", client.dashboard_link)
         return self._workforce
+
+    def _connect(self) -> "Client":
+        where = self._where
+        if isinstance(where.scheduler, str):
+            client = cluster.connect(where.scheduler)
+            self._cleanup.callback(cluster.disconnect, client)
+            return client
+        if where.scheduler is not None:
+            return where.scheduler
+        if where.started is not None:
+            return where.started.client()
+        return self._cleanup.enter_context(cluster.LocalWorkers(where.workers, dashboard=self.prefect)).client()
 
 
 @contextmanager
@@ -190,7 +202,7 @@ def launch(kind: str, title: str, body: Callable[[Job], T], where: Where) -> T:
 
     if home.warm():
         terminal.note("Starting Prefect's embedded server (--no-prefect skips it; `riskagg ui` keeps one running)")
-    from flows.orchestration.recording import run_as_flow
+    from flows.orchestration.flow_runs import run_as_flow
 
     return run_as_flow(kind, title, run)
 

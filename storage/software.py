@@ -20,6 +20,7 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **numerical_versions(), **others}
 
 
+@cache
 def source_digest() -> str:
     """A hash of the code that workers run, which tells apart two commits with one version number."""
     digest = hashlib.sha256()

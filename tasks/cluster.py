@@ -10,7 +10,7 @@ from riskcore.errors import InputError
 from tasks.companion import Companion
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Security
 
 # The workers are the parallelism; more threads would only fight over the cores.
 ONE_THREAD = dict.fromkeys(
@@ -41,10 +41,10 @@ class LocalWorkers:
     def client(self) -> "Client":
         """The client, once every worker has joined. It is closed with the workers."""
         if self._client is None:
-            from distributed import Client, Security
+            from distributed import Security
 
             # TLS settings meant for a remote scheduler do not apply on loopback.
-            self._client = Client(self.address, security=Security(require_encryption=False), set_as_default=False)
+            self._client = _client(self.address, Security(require_encryption=False))
             while len(self._client.nthreads()) < self._pool.ready()["workers"]:
                 time.sleep(0.01)
         return self._client
@@ -65,7 +65,7 @@ class LocalWorkers:
 
 def connect(address: str) -> "Client":
     """A client of a running scheduler. A `tls://` address takes its certificates from Dask's settings."""
-    from distributed import Client, Security
+    from distributed import Security
     from distributed.comm.addressing import get_address_host_port
 
     try:
@@ -82,13 +82,20 @@ def connect(address: str) -> "Client":
         raise InputError(f"--scheduler: {address} needs a certificate; set {TLS_SETTINGS}")
     if security.require_encryption and not encrypted:
         raise InputError(f"--scheduler: Dask's settings require encryption, so {address} must start with tls://")
-    # The driver reports a lost scheduler itself, in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        return Client(address, security=security, set_as_default=False)
+        return _client(address, security)
     except OSError as error:
         hint = "is it running, and does it trust this certificate?" if encrypted else "is it running, and without TLS?"
         raise ConnectionError(f"cannot connect to the scheduler at {address}: {hint}") from error
+
+
+def _client(address: str, security: "Security") -> "Client":
+    from distributed import Client
+
+    # The driver reports a lost scheduler itself, in one line.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    return Client(address, security=security, set_as_default=False)
 
 
 def disconnect(client: "Client") -> None:

@@ -1,0 +1,68 @@
+"""Commands as flows that the UI can start, each with a form made from the command's own options."""
+
+import inspect
+import io
+import textwrap
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import redirect_stdout
+from typing import Annotated, Any, get_args
+
+import typer
+from prefect import Flow
+from pydantic import Field
+
+from flows.orchestration.flow_runs import served_run
+from storage.folder import RunFolder
+
+HOUSEKEEPING = ("demo", "init", "report", "runs", "ui", "serve")
+# The service decides these.
+FIXED = ("as_json", "no_prefect", "workers", "scheduler")
+
+
+def command_flows(root: RunFolder, service: Mapping[str, Any]) -> list[Flow]:
+    """A flow for every command that works something out. `service` holds its model, workers and scheduler."""
+    from flows.cli import app
+
+    return [_flow(name, command, root, service) for name, command in _commands(app) if name not in HOUSEKEEPING]
+
+
+def _commands(app: typer.Typer, prefix: str = "") -> Iterator[tuple[str, Callable[..., Any]]]:
+    for command in app.registered_commands:
+        if command.callback:
+            yield prefix + (command.name or command.callback.__name__), command.callback
+    for group in app.registered_groups:
+        if group.typer_instance:
+            yield from _commands(group.typer_instance, f"{group.name}-")
+
+
+def _flow(name: str, command: Callable[..., Any], root: RunFolder, service: Mapping[str, Any]) -> Flow:
+    options = inspect.signature(command, eval_str=True).parameters
+    cluster = {key: service[key] for key in ("workers", "scheduler") if key in options}
+    keeps_a_folder = "no_prefect" in options
+
+    def run(**values: Any) -> None:
+        with served_run() as recorder:
+            # A form sends a cleared box as empty text.
+            values = {key: value for key, value in values.items() if value != ""}
+            if keeps_a_folder and not values.get("out"):
+                values["out"] = root.url(f"{name}-{str(recorder.id)[-12:]}")
+            with redirect_stdout(io.StringIO()) as printed:
+                command(**values, **cluster)
+            # Indented, Markdown shows it as it is.
+            recorder.publish("Output", textwrap.indent(printed.getvalue(), "    "))
+
+    fields = [_field(option, service["model"]) for option in options.values() if option.name not in FIXED]
+    run.__signature__ = inspect.Signature(fields)  # type: ignore[attr-defined]
+    run.__annotations__ = {field.name: field.annotation for field in fields}
+    return Flow(run, name=name, description=inspect.getdoc(command), persist_result=False)
+
+
+def _field(option: inspect.Parameter, model: str) -> inspect.Parameter:
+    """The option as a flow's parameter, with the command line's own help and bounds."""
+    kind, info = get_args(option.annotation)
+    served_model = option.name == "model" and option.default is option.empty
+    return option.replace(
+        kind=option.KEYWORD_ONLY,
+        annotation=Annotated[kind, Field(description=info.help, ge=info.min, le=info.max)],
+        default=model if served_model else option.default,
+    )
