@@ -22,3 +22,11 @@ def headline_png(folder: RunFolder, manifest: Mapping[str, Any]) -> bytes:
     from storage.report.run import Run
 
     return tail_png(Run(folder, manifest))
+
+
+def workbook(folder: RunFolder, manifest: Mapping[str, Any]) -> bytes:
+    """The run's tables as the content of an .xlsx file."""
+    from storage.report.run import Run
+    from storage.report.sheets import workbook_bytes
+
+    return workbook_bytes(Run(folder, manifest))

@@ -1,6 +1,7 @@
 """Numbers as a reader sees them. A null is a dash, an infinity is a word, and nothing small is shown as 0."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import wraps
@@ -71,7 +72,7 @@ def amounts(values: Iterable[float | None]) -> Format:
 
 
 def amount(value: float | None) -> str:
-    return amounts([value])(value)
+    return re.sub(r"\.0+$", "", amounts([value])(value))
 
 
 def signed(show: Format) -> Format:

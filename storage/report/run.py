@@ -15,7 +15,7 @@ Row = dict[str, Any]
 
 class Run:
     def __init__(self, folder: RunFolder, manifest: Mapping[str, Any]) -> None:
-        self.folder, self.manifest = folder, manifest
+        self.folder, self.manifest = folder, dict(manifest)
         self.model: Row = manifest.get("model") or {}
         self.answer: Row = _with_infinities(manifest.get("answer") or {})
         self._tables: dict[str, pa.Table] = {}

@@ -18,7 +18,7 @@ class Axis:
     percent: bool = False
     low: float | None = None
     high: float | None = None
-    ticked: bool = True
+    whole: bool = False
 
     def holds(self, value: float | None) -> bool:
         if not figures.finite(value) or (self.log and value <= 0):
@@ -46,9 +46,8 @@ class Scale:
 
     def ticks(self) -> list[tuple[float, str]]:
         """Each tick's pixel and label."""
-        if not self.axis.ticked:
-            return []
         values = self._decades() if self.axis.log else _round_steps(self.low, self.high)
+        values = [value for value in values if not self.axis.whole or abs(value - round(value)) < 1e-9]
         top = max(map(abs, values), default=0.0)
         return [(self(value), self._label(value, value if self.axis.log else top)) for value in values]
 

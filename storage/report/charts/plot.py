@@ -58,7 +58,7 @@ def plot(
         *(_drawn(one, [(across(a), up(b)) for a, b in kept], up.start) for one, kept in held),
         *_guides([(across(value), text) for value, text in upright], [(up(value), text) for value, text in level]),
     ]
-    legend = [(_key(one), one.label) for one, _ in held if one.label]
+    legend = [(_key(one), one.label) for one, _ in held if one.label and len(series) > 1]
     return Chart(caption, svg.drawing(WIDTH, HEIGHT, caption, parts), legend, note)
 
 
@@ -73,8 +73,7 @@ def frame(across: Scale, up: Scale) -> Iterator[Markup]:
         yield svg.label(place, floor + 17, text)
     yield svg.line(f"M{across.start} {floor}H{across.end}", svg.GREY)
     yield svg.label((across.start + across.end) / 2, floor + 36, across.axis.title)
-    edge = 10 if up.axis.ticked else across.start - 10
-    yield svg.label(-(floor + up.end) / 2, edge, up.axis.title, transform="rotate(-90)")
+    yield svg.label(-(floor + up.end) / 2, 10, up.axis.title, transform="rotate(-90)")
 
 
 def _drawn(series: Series, pixels: Sequence[Point], floor: float) -> Markup:

@@ -9,6 +9,8 @@ from storage.report.figures import amount, finite
 from storage.report.run import Run
 from storage.report.sections.allocation import contributions
 from storage.report.sections.companies import LABEL, too_close
+from storage.report.sections.dependence import compared, copula_methods
+from storage.report.sections.stresses import worst_stress
 from storage.report.words import say
 
 _NAMED = 4
@@ -92,7 +94,7 @@ def _drivers(run: Run) -> Card:
         story = "Claims there have no finite average, so the risk cannot be split into shares."
         return Card(question, [(words.listed(heavy, 3), "so heavy a tail outweighs all else")], [Text(story)])
     shown = [
-        (words.name(rows[0]["line"]), f"brings {figures.ratio(rows[0]['share'])} of the extra claims in bad years")
+        (words.name(rows[0]["line"]), f"brings {figures.share(rows[0]['share'])} of the extra claims in bad years")
     ]
     if len(rows) > _NAMED + 1:
         rows = [*rows[:_NAMED], {"share": math.fsum(row["share"] for row in rows[_NAMED:]), "rest": len(rows) - _NAMED}]
@@ -101,7 +103,7 @@ def _drivers(run: Run) -> Card:
         rows if len(rows) > 1 else [],
         columns.names("", "line", f"{rows[-1].get('rest')} other lines"),
         columns.bars("", "share"),
-        columns.figure("", "share", figures.ratio),
+        columns.figure("", "share", figures.share),
         style="wide",
     )
     gross, net = (run.measures("industry", basis, "var")[None]["value"] for basis in ("gross", "net"))
@@ -130,6 +132,16 @@ def _doubts(run: Run, failed: int) -> Iterator[str]:
         yield "The lines are assumed independent. If their bad years coincide, more capital is needed."
     if periods := [row["points"] for row in run.rows("fits", chosen=True, quantity="loss_ratio")]:
         yield f"Loss ratios are fitted to {'as few as ' * (len(set(periods)) > 1)}{min(periods):,} periods of history."
+    if run.has("aggregation"):
+        _, rows = compared(run)
+        if rows["model"]["capital"] and rows["model"]["capital"] > 0:
+            moves = [rows[method]["capital"] / rows["model"]["capital"] - 1 for method in copula_methods(rows)]
+            low, high = (figures.signed(figures.ratio)(round(pick(moves), 2)) for pick in (min, max))
+            story = '<a href="#aggregation">Other copulas</a> move the extra claims of a bad year by {} to {}.'
+            yield say(story, low, high)
+    if worst := worst_stress(run):
+        story = 'Under the <a href="#stresses">hardest stress</a>, {}, the market needs {}.'
+        yield say(story, words.name(worst["stress"]), amount(worst["required_capital"]))
     yield "Error in the data and the parameters is not in this margin."
     passed, count = len(run.rows("checks", passed=True)), len(run.manifest["warnings"])
     verdict = (

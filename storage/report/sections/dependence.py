@@ -1,0 +1,193 @@
+"""How the lines depend on each other, and how much of the capital is a choice of dependence."""
+
+import json
+import math
+
+from storage.report import columns, figures, words
+from storage.report.blocks import Beside, Block, Listing, Section, Table, Text
+from storage.report.charts.grids import BLUE, RED, Cell, matrix, tint
+from storage.report.charts.tree import tree
+from storage.report.figures import amount, finite, quotient
+from storage.report.run import Row, Run
+from storage.report.sections.companies import REGIMES
+from storage.report.sections.fits import estimates, with_aic_gaps
+
+_WIDEST_MATRIX = 24
+_FAMILIES = {"t": "Student t", "independence": "Independence"}
+_METHODS = REGIMES | {
+    "model": "This model",
+    "sum": "Sum of the lines",
+    "square_root": "Square-root formula",
+    "variance_covariance": "Variance-covariance",
+    "historical_simulation": "Historical simulation",
+    "best": "Best that any dependence allows",
+    "worst": "Worst that any dependence allows",
+}
+
+
+def dependence(run: Run) -> Section | None:
+    several = run.has("risk") and len(run.model["lines"]) > 1
+    if not several and not run.has("copula_fits"):
+        return None
+    blocks = [_story(run), _benefit(run) if several else None, *_structure(run), *_copula_fits(run)]
+    return Section("Dependence", "How the lines move together", blocks)
+
+
+def _family(name: str) -> str:
+    return _FAMILIES.get(name, name.title())
+
+
+def _copula(spec: Row) -> str:
+    nested = any(isinstance(member, dict) for member in spec.get("members", ()))
+    return "survival " * bool(spec.get("survival")) + "nested " * nested + _family(spec["family"])
+
+
+def _story(run: Run) -> Text:
+    chosen = run.row("copula_fits", chosen=True)
+    spec = json.loads(chosen["model"]) if chosen else run.model.get("dependence", {})
+    if spec.get("family", "independence") == "independence":
+        return Text("The lines are assumed to be independent: a bad year in one says nothing of the others.")
+    story = f"The lines are linked by a {_copula(spec)} copula"
+    story += f", the best fit to {chosen['points']:,} observations." if chosen else ", which is assumed and not fitted."
+    pairs = run.rows("dependence")
+    if len({(round(row["tau"], 9), round(row["tail_upper"], 9)) for row in pairs}) == 1:
+        tau, upper = (figures.fixed(2)(pairs[0][key]) for key in ("tau", "tail_upper"))
+        story += (
+            f" {'Each pair has' if pairs[1:] else 'They have'} a Kendall's tau of {tau} and an upper tail dependence "
+            f"of {upper}."
+        )
+    if pairs:
+        story += " Upper tail dependence is the chance that one line has an extreme year, given that the other does."
+    linked = {row[key] for row in pairs for key in ("line", "other_line")}
+    if pairs and (others := [words.name(line) for line in run.model.get("lines", ()) if line not in linked]):
+        return Text(words.say("{} Independent of the rest: {}.", story, words.listed(others, 10)))
+    return Text(story)
+
+
+def _benefit(run: Run) -> Text | None:
+    alone = math.fsum(row["value"] for row in run.measures("line", "net", "var").values())
+    together = run.measures("industry", "net", "var")[None]["value"]
+    story = (
+        f"At {figures.level(run.level)} the lines' own {'net ' * run.reinsured}VaRs add up to {amount(alone)}, and "
+        f"the market's is {amount(together)}"
+    )
+    if together > alone + 1e-9 * abs(alone):
+        return Text(f"{story}. That is more than the sum, as can happen to VaR with rare or very heavy losses.")
+    return Text(f"{story}: diversification saves {amount(max(alone - together, 0))}.")
+
+
+def _structure(run: Run) -> list[Block]:
+    nodes, pairs = run.rows("dependence_tree"), run.rows("dependence")
+    drawing = tree(nodes) if sum(node["line"] is None for node in nodes) > 1 else None
+    if len({round(row["tau"], 9) for row in pairs}) < 2:
+        return [drawing]
+    lines = list(dict.fromkeys(row[key] for row in pairs for key in ("line", "other_line")))
+    if len(lines) > _WIDEST_MATRIX:
+        return [drawing, _strongest(pairs)]
+    grid = _matrix(lines, pairs)
+    return [Beside([drawing, grid])] if len(lines) <= 10 else [drawing, grid]
+
+
+def _matrix(lines: list[str], pairs: list[Row]) -> Table:
+    found = {frozenset((row["line"], row["other_line"])): row for row in pairs}
+
+    def cell(row: int, column: int) -> Cell:
+        if row == column:
+            return "", ""
+        value = found[frozenset((lines[row], lines[column]))]["tau" if row > column else "tail_upper"]
+        return figures.fixed(2)(value), tint(BLUE if row > column else RED, abs(value))
+
+    return matrix(
+        "Each pair of lines",
+        [words.say("{}. {}", k, words.name(line)) for k, line in enumerate(lines, 1)],
+        [str(k) for k in range(1, len(lines) + 1)],
+        cell,
+        "Below the diagonal, in blue: Kendall's tau. Above it, in red: upper tail dependence.",
+    )
+
+
+def _measures() -> list[columns.Column]:
+    headings = {"tau": "Kendall's tau", "rho": "Spearman's rho", "tail_lower": "Lower tail", "tail_upper": "Upper tail"}
+    return [columns.figure(heading, key, figures.fixed(2)) for key, heading in headings.items()]
+
+
+def _strongest(pairs: list[Row]) -> Table | None:
+    return columns.table(
+        "The most strongly linked pairs; dependence.parquet has all",
+        sorted(pairs, key=lambda row: -abs(row["tau"]))[: columns.SHOWN],
+        columns.names("Line", "line"),
+        columns.names("Other line", "other_line"),
+        *_measures(),
+    )
+
+
+def _copula_fits(run: Run) -> list[Block]:
+    rows = with_aic_gaps(run.rows("copula_fits"))
+    if not rows:
+        return []
+    structures = {"nested": ", nested", "matrix": ", full matrix"}
+    ranking = columns.table(
+        "Copulas tried, the best first",
+        rows,
+        columns.text("Copula", lambda row: _family(row["family"]) + structures.get(row["structure"], "")),
+        columns.figure("Log-likelihood", "loglik", figures.fixed(1)),
+        columns.figure("AIC above best", "aic_gap", figures.fixed(1)),
+        columns.figure("p-value", "p_value", figures.fixed(3)),
+        *_measures(),
+        columns.text("Why it failed", "failure"),
+        note="An AIC within 2 of the best is about as good. A p-value below 0.05 speaks against the copula. "
+        "Tau, rho and tail dependence are means over all pairs.",
+    )
+    best = rows[0]
+    parameters = Text(words.say("Parameters of the best, ± standard error: {}.", estimates(best)))
+    return [ranking, parameters, None if run.model else Listing("For a model file", f"dependence: {best['model']}")]
+
+
+def aggregation(run: Run) -> Section | None:
+    if not run.has("aggregation"):
+        return None
+    basis, var = compared(run)
+    es = {row["method"]: row["value"] for row in run.rows("aggregation", basis=basis, measure="es", level=run.level)}
+    groups = (["model"], ["independence", *copula_methods(var)], list(var))
+    ordered = dict.fromkeys(method for group in groups for method in sorted(group, key=lambda m: var[m]["value"]))
+    rows = [var[method] | {"es": es.get(method), "mark": "chosen" * (method == "model")} for method in ordered]
+    own = var["model"]["capital"]
+    table = columns.table(
+        f"The market's {basis} claims at {figures.level(run.level)}, by method of aggregation",
+        rows + run.rows("aggregation", basis=None),
+        columns.text("Method", lambda row: _METHODS.get(row["method"]) or _method(row["method"])),
+        columns.amounts("VaR", "value"),
+        columns.margins("std_error"),
+        columns.amounts("ES", "es"),
+        columns.amounts("Saved by diversifying", "diversification_benefit"),
+        columns.amounts("VaR less mean", "capital"),
+        columns.bars("", "capital" if finite(own) else "value", rule=own if finite(own) else var["model"]["value"]),
+        columns.figure("Against this model", lambda row: quotient(row["capital"], own), figures.ratio),
+        note="VaR less mean credits no profit, so it differs from required capital. The saving is against the sum of "
+        "the lines' VaRs. A standard formula shows its own requirement, on the lines assigned to it.",
+        shown=30,
+    )
+    fitted = var["gumbel"]["source"] == "history"
+    low, high = (amount(pick(var[method]["value"] for method in copula_methods(var))) for pick in (min, max))
+    story = (
+        "The lines' own simulated years stay the same here, and only the way they are joined changes. Under ten "
+        f"copulas {'fitted to the history' if fitted else 'matched to the Kendall tau of the model'}, the market's "
+        f"{basis} VaR runs from {low} to {high}. With nothing known of dependence it could lie anywhere from "
+        f"{amount(var['best']['value'])} to {amount(var['worst']['value'])}."
+    )
+    return Section("Aggregation", "How much is a choice of model", [Text(story), table])
+
+
+def compared(run: Run) -> tuple[str, dict[str, Row]]:
+    """The basis of the comparison, net if the run has it, and its VaR rows by method."""
+    basis = "net" if run.row("aggregation", basis="net") else "gross"
+    return basis, {row["method"]: row for row in run.rows("aggregation", basis=basis, measure="var", level=run.level)}
+
+
+def copula_methods(rows: dict[str, Row]) -> list[str]:
+    return [method for method, row in rows.items() if row["copula"] and method != "model"]
+
+
+def _method(key: str) -> str:
+    family = _family(key.removeprefix("nested_"))
+    return family if key == "independence" else f"{'Nested ' * key.startswith('nested_')}{family} copula"

@@ -1,0 +1,111 @@
+"""A participating contract: its risk and fair bonus, and the allocations that minimise the risk."""
+
+from collections.abc import Iterator
+
+from storage.report import columns, figures
+from storage.report.blocks import Beside, Card, Chart, Section, Table, Text
+from storage.report.charts.axes import Axis
+from storage.report.charts.plot import Series, plot, points
+from storage.report.charts.svg import COLOURS
+from storage.report.charts.triangle import triangle
+from storage.report.run import Row, Run
+
+_RISKS = {"shortfall_probability": "Chance of a shortfall", "expected_deficit": "Expected deficit"}
+_RATES = {"guarantee": "Guaranteed rate", "target_rate": "Target rate"}
+_ASSETS = {"cash": "#b7d3ec", "bonds": "#417fbd", "equity": COLOURS[1]}
+
+
+def _mix(row: Row) -> str:
+    return ", ".join(f"{figures.number(100 * row[asset])}% {asset}" for asset in _ASSETS)
+
+
+def _risk(row: Row, key: str, paths: int) -> str:
+    """No shortfall in n paths bounds its chance at 1 - 0.05^(1/n), with 95% confidence."""
+    simulated = key == "shortfall_probability" and row.get("method") != "closed_form"
+    return figures.chance(row[key], 1 - 0.05 ** (1 / paths) if simulated else None)
+
+
+def life(run: Run) -> Section | None:
+    if not run.has("life"):
+        return None
+    own, grid, paths = run.rows("life")[0], run.rows("life_allocations"), run.answer["scenarios"]
+    best = {key: run.row("life_optima", varied=None, minimises=key) for key in _RISKS}
+    risks = [
+        (_risk(own, "shortfall_probability", paths), "chance of a shortfall"),
+        (_risk(own, "expected_deficit", paths), "of the premium, expected deficit"),
+    ]
+    fair = "None" if own["fair_bonus_rate"] is None else figures.share(own["fair_bonus_rate"])
+    meaning = (
+        "Arbitrage: the contract is worth more than its premium even with no terminal bonus."
+        if own["arbitrage"]
+        else "At this terminal bonus rate the contract is worth exactly its premium."
+        if own["fair_bonus_rate"] is not None
+        else "The assets never end above the account, so a terminal bonus is worth nothing."
+    )
+    cards = [
+        Card(
+            "How risky is the contract?",
+            risks,
+            [Text(f"With {_mix(own)}. A shortfall is assets below the policyholder's account at the end of the term.")],
+        ),
+        Card("What bonus is fair?", [(fair, "fair terminal bonus rate")], [Text(meaning)], "bad" * own["arbitrage"]),
+    ]
+    maps = [triangle(label, grid, key, best[key]) for key, label in _RISKS.items()]
+    maps.append(triangle("Fair terminal bonus rate", grid, "fair_bonus_rate", red="arbitrage"))
+    reading = (
+        f"The maps cover {len(grid):,} allocations; what is not in equity or bonds is cash. A ring marks the least "
+        "risk. The model has no mortality and no lapse."
+    )
+    return Section("Contract", "", [Beside(cards), _figures(run, best), Beside(maps), Text(reading)])
+
+
+def _figures(run: Run, best: dict[str, Row]) -> Table | None:
+    rows = [row | {"label": f"As given, by {row['method'].replace('_', ' ')}"} for row in run.rows("life")]
+    rows += [row | {"label": f"Least {_RISKS[key].lower()}"} for key, row in best.items()]
+
+    def pair(key: str, heading: str) -> tuple[columns.Column, ...]:
+        shown = columns.figure(heading, lambda row: _risk(row, key, run.answer["scenarios"]))
+        return shown, columns.margins(f"{key}_std_error", figures.probability_margin)
+
+    return columns.table(
+        "The given allocation, and those of least risk",
+        rows,
+        columns.text("Allocation", "label"),
+        *(columns.figure(asset.title(), asset, figures.share) for asset in _ASSETS),
+        *(column for item in (_RISKS | {"fair_bonus_rate": "Fair bonus rate"}).items() for column in pair(*item)),
+        columns.text("", lambda row: "arbitrage" * row["arbitrage"]),
+        note="Margins are two standard errors of simulation. The optima are measured again on fresh paths.",
+    )
+
+
+def life_optima(run: Run) -> Section | None:
+    charts = [Beside(list(_by_rate(run, rate))) for rate in _RATES if run.row("life_optima", varied=rate)]
+    return Section("Optima", "The best allocation as the promise changes", charts) if charts else None
+
+
+def _by_rate(run: Run, rate: str) -> Iterator[Chart | None]:
+    optima = {
+        key: sorted(run.rows("life_optima", varied=rate, minimises=key), key=lambda row: row[rate]) for key in _RISKS
+    }
+    rates = [row[rate] for row in optima["expected_deficit"]]
+    across, assets = Axis(_RATES[rate], percent=True, low=rates[0], high=rates[-1]), list(_ASSETS)
+    for key, rows in optima.items():
+        # Each band is drawn from the floor up, over those that lie above it.
+        bands = [
+            Series(
+                asset.title(),
+                [(row[rate], min(sum(row[a] for a in assets[k:]), 1.0)) for row in rows],
+                _ASSETS[asset],
+                "block",
+            )
+            for k, asset in enumerate(assets)
+        ]
+        yield plot(
+            f"Allocation with the least {_RISKS[key].lower()}",
+            across,
+            Axis("Share of assets", percent=True, low=0, high=1),
+            bands,
+        )
+    for key, rows in optima.items():
+        least = [Series("", points(rows, rate, key))]
+        yield plot(f"{_RISKS[key]} at that allocation", across, Axis(_RISKS[key], percent=True, low=0), least)

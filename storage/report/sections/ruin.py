@@ -1,0 +1,162 @@
+"""Ruin across the market: over the years, how many at once, who together, and what is left unpaid."""
+
+import pyarrow.compute as pc
+
+from storage.report import columns, figures, words
+from storage.report.blocks import Beside, Block, Chart, Section, Table, Text
+from storage.report.charts.axes import Axis
+from storage.report.charts.plot import Series, plot, points
+from storage.report.charts.svg import COLOURS, INK
+from storage.report.figures import amount
+from storage.report.run import Row, Run
+
+_CURVES = 5
+_PAIRS = 8
+_COUNTS = 8
+
+
+def ruin(run: Run) -> Section | None:
+    blocks = [*_simulated(run), _ultimate(run)]
+    return Section("Ruin", "Ruin", blocks) if any(blocks) else None
+
+
+def _simulated(run: Run) -> list[Block]:
+    if not run.has("defaults"):
+        return []
+    one, market = run.row("defaults", count=1), run.market
+    story = (
+        "A company is ruined when its underwriting loss exceeds its capital. The chance that at least one is ruined in "
+        f"the year is {figures.chance(one['probability'], one['upper_bound'])}. For the market's pooled capital it is "
+        f"{figures.chance(market['ruin_probability'], market['ruin_upper_bound'])}."
+    )
+    if fund := run.row("guarantee_fund", measure="var", level=run.level).get("value"):
+        story += (
+            f" A guarantee fund of {amount(fund)} would meet what failed companies leave unpaid in all but "
+            f"{figures.one_in(run.level)} years."
+        )
+    if not market["ruin_probability"] or not one["probability"]:
+        story += " A figure after < is the 95% upper bound for an event that no simulated year reached."
+    return [Text(story), Beside([_defaults(run), _fund(run)]), Beside([_chart(run), _by_year(run)]), _together(run)]
+
+
+def _defaults(run: Run) -> Table | None:
+    rows = run.rows("defaults")
+    rows = rows[: sum(row["probability"] > 0 for row in rows) + 1]
+    return columns.table(
+        "How many companies fail in one year",
+        rows,
+        columns.text("At least", lambda row: f"{row['count']:,}"),
+        columns.chances("Chance", "probability", "upper_bound"),
+        columns.margins("std_error", figures.probability_margin),
+        columns.bars("", "probability"),
+        shown=_COUNTS,
+        source="defaults",
+        style="wide",
+    )
+
+
+def _fund(run: Run) -> Table | None:
+    rows = [row for row in run.rows("guarantee_fund") if row["measure"] != "sd"]
+    return columns.table(
+        "Losses that failed companies leave unpaid",
+        rows if any(row["value"] for row in rows) else [],
+        columns.text("Measure", lambda row: figures.measure(row["measure"], row["level"])),
+        columns.amounts("Unpaid", "value"),
+        columns.margins(lambda row: row["std_error"] or None),
+    )
+
+
+def _paths(run: Run) -> dict[str | None, list[Row]]:
+    """Each one's years in order: the market's first, then the companies' by their last chance of ruin."""
+    paths: dict[str | None, list[Row]] = {}
+    for row in run.rows("ruin_by_year") if run.model["ruin"]["years"] > 1 else []:
+        paths.setdefault(row["company"], []).append(row)
+    return dict(sorted(paths.items(), key=lambda item: (item[0] is not None, -item[1][-1]["probability"])))
+
+
+def _chart(run: Run) -> Chart | None:
+    series = [
+        Series("Whole market" if name is None else words.name(name), points(rows, "year", "probability"), colour)
+        for (name, rows), colour in zip(_paths(run).items(), (INK, *COLOURS[:_CURVES]), strict=False)
+        if rows[-1]["probability"]
+    ]
+    return plot(
+        "Ruin over the years, for those most at risk",
+        Axis("Year", whole=True),
+        Axis("Chance of ruin so far", percent=True, low=0),
+        series,
+        note="The same book is written every year, years are independent, and no capital is added or paid out.",
+    )
+
+
+def _by_year(run: Run) -> Table | None:
+    last = run.model["ruin"]["years"]
+
+    def within(years: int) -> columns.Column:
+        cell = lambda row: figures.chance(*(row["years"][years - 1][key] for key in ("probability", "upper_bound")))  # noqa: E731
+        return columns.figure(words.counted(years, "year"), cell)
+
+    return columns.table(
+        "Chance of ruin within",
+        [{"company": name, "years": rows, "mark": "total" * (name is None)} for name, rows in _paths(run).items()],
+        columns.names("Company", "company", "Whole market"),
+        *map(within, sorted({1, (last + 1) // 2, last})),
+        shown=10,
+        source="ruin_by_year",
+    )
+
+
+def _together(run: Run) -> Table | None:
+    if not run.has("joint_defaults"):
+        return None
+    table = run.table("joint_defaults")
+    table = table.filter(pc.less(table["company"], table["other_company"]))
+    rows = table.sort_by([("probability", "descending")]).slice(0, _PAIRS).to_pylist()
+    alone = {row["company"]: row["ruin_probability"] for row in run.companies}
+    return columns.table(
+        "The pairs most likely to fail in the same year",
+        rows,
+        columns.names("First", "company"),
+        columns.names("Second", "other_company"),
+        columns.figure("Both fail", "probability", figures.probability),
+        columns.figure(
+            "If they were independent",
+            lambda row: alone[row["company"]] * alone[row["other_company"]],
+            figures.probability,
+        ),
+        columns.figure("Second, if the first fails", "conditional_probability", figures.probability),
+        columns.figure(
+            "First, if the second fails",
+            lambda row: row["probability"] / alone[row["other_company"]],
+            figures.probability,
+        ),
+    )
+
+
+def computed(value: float | None) -> str:
+    """A probability from a formula, where 0 is only too small to compute."""
+    return "<\u00a01e−290" if value == 0 else figures.probability(value)
+
+
+def _ultimate(run: Run) -> Table | None:
+    rows = [*run.rows("ultimate_ruin", scope="industry"), *run.rows("ultimate_ruin", scope="company")]
+    if not any(row["loading"] is not None or row["probability"] is not None for row in rows):
+        return None
+    rows.sort(key=lambda row: (row["company"] is not None, -(row["probability"] or 0)))
+    assumption = rows[0]["note"].partition(". ")[0].rstrip(".")
+    return columns.table(
+        "Ruin at any time in the future, by classical ruin theory (policy lines only)",
+        [row | {"mark": "total" * (row["company"] is None)} for row in rows],
+        columns.names("Company", "company", "Whole market"),
+        columns.amounts("Capital", "capital"),
+        columns.amounts("Claims a year", "claim_rate"),
+        columns.amounts("Mean claim", "mean_claim"),
+        columns.figure("Loading", "loading", figures.share),
+        columns.figure("Chance of ruin", "probability", computed),
+        columns.figure("Lundberg's bound", "lundberg", computed),
+        note=f"{assumption}. It also sets a company's whole capital against its policy lines alone, so it is often far "
+        "smaller than the simulated chance. A loading of 0 or less makes ruin certain. ultimate_ruin.parquet has each "
+        "line, and says why a figure is missing.",
+        shown=6,
+        source="ultimate_ruin",
+    )

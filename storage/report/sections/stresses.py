@@ -1,0 +1,173 @@
+"""The market under each stress, who fails, and how large a stress it can bear."""
+
+from storage.report import columns, figures, words
+from storage.report.blocks import Beside, Block, Chart, Section, Table, Text
+from storage.report.charts.axes import Axis
+from storage.report.charts.grids import BLUE, RED, Cell, matrix, tint
+from storage.report.charts.plot import Guide, Series, plot, points
+from storage.report.charts.svg import COLOURS
+from storage.report.figures import amount
+from storage.report.run import Row, Run
+
+_ACROSS = 9
+_COMPANIES = 25
+
+
+def worst_stress(run: Run) -> Row:
+    """The one that leaves the market least capital to spare; an empty row if there are none."""
+    stressed = run.rows("stress_summary")[1:]
+    return max(
+        stressed,
+        key=lambda row: (row["required_capital"] - (row["capital"] or 0.0), row["shortfall"] or 0.0),
+        default={},
+    )
+
+
+def stresses(run: Run) -> Section | None:
+    if not (worst := worst_stress(run)):
+        return None
+    base, *stressed = rows = run.rows("stress_summary")
+    story = words.say(
+        "Each stress is run on the same random numbers as the base. The hardest is {}: the market then needs {}, against {} in the base",
+        words.name(worst["stress"]),
+        amount(worst["required_capital"]),
+        amount(base["required_capital"]),
+    )
+    if worst["failing"] is not None:
+        story += f", and {worst['failing']:,} of {words.companies(len(run.companies))} would be short"
+    story += "."
+    bounds = {row["stress"]: row["ruin_upper_bound"] for row in run.rows("stress_solvency", company=None)}
+    var = {
+        row["stress"]: row["value"]
+        for row in run.rows("stress", scope="industry", basis="net", measure="var", level=run.level)
+    }
+    table = columns.table(
+        "The whole market under each stress",
+        [base | {"mark": "total"}, *(row | {"mark": "bad" * _short(row)} for row in stressed)],
+        columns.text(
+            "Stress", lambda row: words.say("{}<small>{}</small>", words.name(row["stress"]), row["description"] or "")
+        ),
+        columns.amounts(f"Net claims, {figures.measure('var', run.level)}", lambda row: var.get(row["stress"])),
+        columns.amounts("Required capital", "required_capital"),
+        columns.bars("", "required_capital", rule=base["capital"]),
+        columns.amounts("Capital", "capital") if len({row["capital"] for row in rows}) > 1 else None,
+        columns.figure("Capital over required", "solvency_ratio", figures.ratio),
+        columns.figure("Chance of ruin", lambda row: figures.chance(row["ruin_probability"], bounds[row["stress"]])),
+        columns.figure("Companies short", "failing", figures.fixed(0)),
+        columns.amounts("Short by", "shortfall"),
+        note="" if base["capital"] is None else "The line across the bars is the capital held today.",
+        shown=30,
+        source="stress_summary",
+        style="dense",
+    )
+    return Section("Stresses", "Stress tests", [Text(story), table, *_who_fails(run, [row["stress"] for row in rows])])
+
+
+def _short(row: Row) -> bool:
+    return row["capital"] is not None and row["capital"] < row["required_capital"]
+
+
+def _who_fails(run: Run, names: list[str]) -> list[Block]:
+    if run.market["capital"] is None:
+        return []
+    found = {(row["company"], row["stress"]): row for row in run.rows("stress_solvency")}
+    companies = sorted(
+        (row["company"] for row in run.companies), key=lambda c: -sum(_short(found[c, name]) for name in names)
+    )
+
+    def grid(part: list[str]) -> Table:
+        def cell(row: int, column: int) -> Cell:
+            one = found[companies[row], part[column]]
+            if (ratio := one["solvency_ratio"]) is None:
+                return figures.BLANK, ""
+            if _short(one):
+                return words.say("<b>{}</b>", figures.ratio(ratio)), tint(RED, 0.3 + 0.7 * (1 - ratio))
+            return figures.ratio(ratio), tint(BLUE, 0.12)
+
+        note = "Bold on red is short. A dash means that no capital is required."
+        caption = "Who fails: each company's capital over its requirement"
+        return matrix(caption, list(map(words.name, companies)), list(map(words.name, part)), cell, note, _COMPANIES)
+
+    return [grid([names[0], *names[start : start + _ACROSS]]) for start in range(1, len(names), _ACROSS)]
+
+
+def reverse_stress(run: Run) -> Section | None:
+    searches = dict.fromkeys(row["search"] for row in run.rows("reverse_stress"))
+    blocks = [block for search in searches for block in _search(run, search)]
+    blocks += [_ruinous_years(run, search) for search in ("base", *searches)]
+    return Section("Reverse stress", "What would break the market", blocks) if any(blocks) else None
+
+
+def _outcome(row: Row) -> str:
+    if row["outcome"] == "found":
+        return figures.number(row["size"])
+    return "short already" if row["outcome"] == "fails_already" else f"holds at {figures.number(row['low'])}"
+
+
+def _search(run: Run, search: str) -> list[Block]:
+    market, *companies = run.rows("reverse_stress", search=search)
+    unit, curve = words.spaced(market["kind"]), run.rows("reverse_curve", search=search, company=None)
+    verdicts = {
+        "found": f"the market falls below its required capital when the {unit} reaches {figures.number(market['size'])}",
+        "fails_already": "the market is below its required capital before any stress",
+        "holds": f"the market still holds its required capital at the largest {unit} tried, {figures.number(market['low'])}",
+    }
+    order, mildest = ("fails_already", "found", "holds"), curve[0]["size"]
+    companies.sort(key=lambda row: (order.index(row["outcome"]), abs((row["size"] or mildest) - mildest)))
+    table = columns.table(
+        "The size at which each falls short",
+        [market | {"mark": "total"}, *companies],
+        columns.names("Company", "company", "Whole market"),
+        columns.figure(words.sentence(unit), _outcome),
+        columns.margins("std_error"),
+        shown=10,
+        source="reverse_stress",
+    )
+    story = words.say("<b>{}</b>: {}.", words.name(search), verdicts[market["outcome"]])
+    return [Text(story), Beside([_crossing(run, curve, market, unit), table])]
+
+
+def _crossing(run: Run, curve: list[Row], market: Row, unit: str) -> Chart | None:
+    series = [
+        Series("Required", points(curve, "size", "required_capital"), COLOURS[1]),
+        Series("", points(curve, "size", "required_capital"), COLOURS[1], "dots"),
+        Series("Held", points(curve, "size", "capital")),
+    ]
+    guides = [Guide("Falls short", market["size"])]
+    return plot(
+        "The market's capital as the stress grows",
+        Axis(words.sentence(unit)),
+        Axis(f"Capital{run.unit}", low=0),
+        series,
+        guides,
+    )
+
+
+def _ruinous_years(run: Run, search: str) -> Table | None:
+    """For the market; and for each company, which line does most of the harm."""
+    rows = run.rows("ruin_scenarios", search=search, basis="net")
+    market = sorted((row for row in rows if row["company"] is None), key=lambda row: row["mean"] - row["ruin_mean"])
+    harmful = {
+        row["company"]: row
+        for row in sorted(rows, key=lambda row: row["ruin_mean"] - row["mean"])
+        if row["company"] is not None
+    }
+    when = "as things stand" if search == "base" else words.say("at the breaking size of {}", words.name(search))
+    return columns.table(
+        words.say("The years of ruin, {}", when),
+        [*market[:8], *sorted(harmful.values(), key=lambda row: -row["scenarios"])],
+        columns.names("Ruined", "company", "Whole market"),
+        columns.figure("Simulated years", "scenarios", figures.fixed(0)),
+        columns.names("Line", "line"),
+        columns.amounts("Net claims, average year", "mean"),
+        columns.amounts("In the years of ruin", "ruin_mean"),
+        columns.margins("std_error"),
+        columns.figure("Share of the excess", "share", figures.share),
+        columns.bars("", "share"),
+        columns.figure("Line's market percentile", "market_percentile", figures.share),
+        note="The market's leading lines, and for each company the line that harms it most. A percentile near 50% "
+        "means that the line's year is ordinary for the market, so the harm is the company's own.",
+        shown=14,
+        source="ruin_scenarios",
+        style="dense",
+    )

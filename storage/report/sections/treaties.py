@@ -1,0 +1,92 @@
+"""What each treaty costs and what it returns."""
+
+import math
+
+from storage.report import columns, figures, words
+from storage.report.blocks import Section, Table, Text
+from storage.report.figures import amount, finite, quotient
+from storage.report.run import Row, Run
+
+TYPES = {
+    "quota_share": "Quota share",
+    "surplus": "Surplus",
+    "excess_of_loss": "Excess of loss",
+    "stop_loss": "Stop-loss",
+}
+_SUMS = ("expected_premium", "commission", "expected_recovery")
+
+
+def treaties(run: Run) -> Section | None:
+    if not run.reinsured:
+        return None
+    placements = run.rows("treaties")
+    layers: dict[tuple[str, str, int], list[Row]] = {}
+    for row in placements:
+        layers.setdefault((row["treaty"], row["type"], row["layer"]), []).append(row)
+    total = _summed(placements)
+    towers = {row["treaty"] for row in placements if (row["layer"] or 1) > 1}
+    rows = [found[0] | _summed(found) | {"placements": found} for found in layers.values()]
+    table = columns.table(
+        "Each treaty, summed over the companies and lines that it covers",
+        [total | {"mark": "total"}, *rows],
+        columns.names("Treaty", "treaty", "All treaties"),
+        columns.figure("Layer", lambda row: row["layer"] if row.get("treaty") in towers else ""),
+        columns.text("Type", lambda row: TYPES.get(row.get("type", ""))),
+        columns.text("Company", lambda row: _covered(row, "company", "companies")),
+        columns.text("Line", lambda row: _covered(row, "line", "lines")),
+        columns.amounts("Premium", "expected_premium"),
+        columns.amounts("Commission", lambda row: row["commission"] or None),
+        columns.amounts("Recovery", "expected_recovery"),
+        columns.amounts("Net cost", "cost"),
+        columns.figure(
+            "Recovery over premium",
+            lambda row: quotient(row["expected_recovery"], row["expected_premium"]),
+            figures.ratio,
+        ),
+        note="All are averages over the simulated years. Premiums include reinstatements. The net cost is premium less "
+        "commission and recovery; where it is negative, the reinsurer expects a loss.",
+        source="treaties",
+        style="dense",
+    )
+    gross, net = (run.measures("industry", basis, "var")[None]["value"] for basis in ("gross", "net"))
+    story = f"Reinsurance takes {amount(gross - net)} off the market's claims in a {figures.one_in(run.level)} year."
+    if finite(cost := total["cost"]):
+        story += f" In an average year it {'costs' if cost >= 0 else 'earns'} the insurers {amount(abs(cost))}."
+    return Section(
+        "Reinsurance",
+        "Reinsurance",
+        [Text(f"{story} Every reinsurer is assumed to pay."), table, _exhausted(placements)],
+    )
+
+
+def _summed(rows: list[Row]) -> Row:
+    premium, commission, recovery = sums = [math.fsum(row[key] or 0.0 for row in rows) for key in _SUMS]
+    return dict(zip(_SUMS, sums, strict=True)) | {"cost": premium - commission - recovery}
+
+
+def _covered(row: Row, key: str, plural: str) -> str:
+    names = {placement[key] for placement in row.get("placements", ())}
+    if len(names) != 1:
+        return f"{len(names - {None}):,} {plural}" if names else ""
+    (only,) = names
+    return words.say("<i>all</i>") if only is None else words.name(only)
+
+
+def _exhausted(placements: list[Row]) -> Table | None:
+    rows = sorted(
+        (row for row in placements if row["exhaustion_probability"]), key=lambda row: -row["exhaustion_probability"]
+    )
+    return columns.table(
+        "Cover most likely to run out in the year",
+        rows,
+        columns.names("Treaty", "treaty"),
+        columns.figure("Layer", "layer", figures.fixed(0)),
+        columns.names("Company", "company"),
+        columns.names("Line", "line", "all"),
+        columns.amounts("Recovery", "expected_recovery"),
+        columns.figure("Chance of running out", "exhaustion_probability", figures.probability),
+        columns.bars("", "exhaustion_probability"),
+        note="Cover that ran out in no simulated year is not listed.",
+        shown=6,
+        source="treaties",
+    )
