@@ -1,8 +1,8 @@
 """The calibrate stage: a model in which every `fit` has become ordinary parameters."""
 
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
-import dask.config
 import pyarrow as pa
 
 from flows.inputs import Inputs
@@ -21,8 +21,9 @@ def _fitted_lines(model: Model) -> list[str]:
 def calibrate(job: Job, inputs: Inputs) -> tuple[Model, dict[str, pa.Table]]:
     """The calibrated model, and the tables that say what was fitted and how well."""
     model, tables = inputs.model, {}
-    # Claims and history go to the workers with their tasks, which a dead worker cannot lose; Dask warns of that.
-    with located(inputs.file.name), dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"}):
+    with located(inputs.file.name), catch_warnings():
+        # Claims and history travel with their tasks, so that a dying worker cannot lose them. Dask advises otherwise.
+        filterwarnings("ignore", "Sending large graph")
         if _fitted_lines(model):
             lines, tables["fits"] = job.stage("calibrate", _fit_lines, job, inputs)
             model = model.model_copy(update={"lines": model.lines | lines})

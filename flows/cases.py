@@ -20,7 +20,10 @@ from tasks.simulate import Variant
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One market to simulate: a calibrated model, its book, and what a stress does to each line and to reinsurers."""
+    """One market to simulate: a calibrated model, its book, and what a stress does to each line.
+
+    `unpaid` is the share of company-wide recoveries that fails.
+    """
 
     model: Model
     book: Book
@@ -50,7 +53,7 @@ class Case:
                 contracts=contracts[contracts["line"] == name] if spec.life and contracts is not None else None,
                 exact=self.model.simulation.method == "exact",
                 seed=self.model.simulation.seed,
-                shock=replace(self.shocks.get(name, Shock()), unpaid=self.unpaid if treaties else 0.0),
+                shock=self.shocks.get(name, Shock()),
             )
         return found
 

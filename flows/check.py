@@ -11,6 +11,7 @@ from flows.inline import InlineJob
 from flows.inputs import SMALL_INPUT, read_inputs
 from flows.job import Job, Where, launch
 from flows.solvency import Run, RunOptions, base_case
+from flows.stress_cases import stress_cases
 from riskcore.errors import InputError, located
 from storage.folder import RunFolder
 from storage.model.file import load_model
@@ -35,6 +36,7 @@ def check_model(path: str | Path, options: RunOptions) -> dict[str, Any]:
 
     def look(run: Run) -> dict[str, Any]:
         case = base_case(run)
+        stress_cases(run, case)
         with located(run.inputs.file.name):
             prepared = prepare(run.job, [case])
         needs = cost.estimate(prepared)

@@ -16,13 +16,15 @@ from tasks.simulate import simulate_block
 _FAN_IN = 8
 
 
-def evaluate(job: Job, folder: RunFolder, prepared: Prepared, *, same_prices: bool = False) -> list[results.Results]:
-    """Each case's results. With `same_prices`, treaties that a loading prices cost what they do in the first case."""
+def evaluate(
+    job: Job, folder: RunFolder, prepared: Prepared, *, same_prices: bool = False, like: results.Priced | None = None
+) -> list[results.Results]:
+    """Each case's results. Treaties that a loading prices cost what they do in `like`, or with `same_prices` in the first."""
     while True:
         variants = [on_workers(job, variant) for variant in prepared.variants]
         job.stage("simulate", _simulate, job, folder, prepared, variants)
         try:
-            return job.stage("measure", _measure, job, folder, prepared, variants, same_prices)
+            return job.stage("measure", _measure, job, folder, prepared, variants, same_prices, like)
         except WindowMissed:
             job.note("A quantile lay outside the scenarios that a block kept; simulating again and keeping more")
             wider = [replace(v, market=replace(v.market, width=4 * v.market.width)) for v in prepared.variants]
@@ -75,7 +77,12 @@ def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequenc
 
 
 def _measure(
-    job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any], same_prices: bool
+    job: Job,
+    folder: RunFolder,
+    prepared: Prepared,
+    variants: Sequence[Any],
+    same_prices: bool,
+    like: results.Priced | None,
 ) -> list[results.Results]:
     submit = job.client.submit
     files = [variant.digests for variant in prepared.variants]
@@ -86,7 +93,7 @@ def _measure(
     for case, variant, found, means in zip(
         prepared.cases, prepared.variants, claims, job.gather(cessions, "Pricing treaties"), strict=True
     ):
-        priced.append(results.price(case, variant, found, *means, like=priced[0] if same_prices and priced else None))
+        priced.append(results.price(case, variant, found, *means, like=priced[0] if same_prices and priced else like))
 
     totals = []
     for one, variant, amounts in zip(priced, variants, points, strict=True):

@@ -9,6 +9,7 @@ import pyarrow as pa
 from flows import terminal
 from flows.job import Job, Where, launch
 from storage.folder import RunFolder
+from storage.report import write_report
 
 
 def run_folder(out: str | None, title: str, print_of_run: str, runs: str = "runs") -> RunFolder:
@@ -36,4 +37,5 @@ def publish(job: Job, folder: RunFolder, tables: Mapping[str, pa.Table], manifes
             folder.write_table(f"{name}.parquet", table)
 
     job.stage("publish", write)
+    job.stage("report", write_report, folder, {**manifest, **job.provenance()})
     folder.finish({**manifest, **job.provenance()})

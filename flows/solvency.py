@@ -46,6 +46,7 @@ class Run:
     inputs: Inputs
     folder: RunFolder
     where: Where
+    kind: str = "solvency"
     tables: dict[str, pa.Table] = field(default_factory=dict)
 
 
@@ -58,17 +59,19 @@ def run_solvency(path: str | Path, options: RunOptions) -> RunFolder:
     return run_model("solvency", path, options, body)
 
 
-def run_model(kind: str, path: str | Path, options: RunOptions, body: Callable[[Run], None]) -> RunFolder:
+def run_model(
+    kind: str, path: str | Path, options: RunOptions, body: Callable[[Run], None], **settings: Any
+) -> RunFolder:
     """Read the model and its inputs, and call `body` in a flow unless the folder holds that very run already."""
     with warming(options.where) as where:
         file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
         inputs = read_inputs(file, where)
-        fingerprint = inputs.fingerprint(kind=kind)
+        fingerprint = inputs.fingerprint(kind=kind, **settings)
         folder = run_folder(options.out, file.title, fingerprint, options.runs)
 
         def shared(job: Job) -> None:
             job.share(folder, inputs.locations)
-            body(Run(job, inputs, folder, where))
+            body(Run(job, inputs, folder, where, kind))
 
         run_once(kind, file.title, fingerprint, folder, where, shared)
     return folder
@@ -112,6 +115,7 @@ def conclude(run: Run, prepared: Prepared, results: Results, manifest: Mapping[s
     case.book.save(run.folder)
     publish_headlines(run.job, results.tables)
     entries = {
+        "kind": run.kind,
         "title": run.inputs.file.title,
         "model": model_document(case.model),
         "model_as_written": model_document(run.inputs.model),

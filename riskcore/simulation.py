@@ -1,7 +1,7 @@
 """One block of scenarios: line losses, line treaties, copula, company stop-loss."""
 
-from collections.abc import Iterable, MutableMapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, MutableMapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class LineYears:
     """A line's years before the copula, with a list entry for each cell. Stresses that spare the line share them.
 
     A cell's `net` is None if it has no treaty. `reinstatements` holds (cell, cession of the line, multiple of premium).
+    `unpaid` holds, by company, the part of the net that reinsurers owe and fail to pay.
     """
 
     gross: list[Floats]
@@ -30,6 +31,7 @@ class LineYears:
     digests: dict[tuple[str, str], Floats]
     cessions: list[Floats]
     reinstatements: list[tuple[int, int, Floats]]
+    unpaid: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,8 @@ def simulate_line(line: Line, market: Market, block: int) -> LineYears:
         net, outcomes = programme.settle(totals)
         years.gross.append(totals[0])
         years.net.append(net if outcomes else None)
+        if programme.unpaid and outcomes:
+            years.unpaid[cell.company] = net - replace(programme, unpaid=0.0).settle(totals)[0]
         np.add(years.total, totals[0], out=years.total)
         # Reordering leaves a cell's own distribution alone, so digest it now, while it is in the processor's cache.
         years.digests[cell.company, "gross"] = layout.digest(totals[0])
@@ -78,6 +82,19 @@ def _sums(cession: Cession, outcome: Outcome, collected: float) -> Floats:
     return np.array([recovery.sum(), squares, 0.0 if reinstatement is None else reinstatement.sum(), exhausted])
 
 
+def reordering(market: Market, block: int) -> Callable[[str, Floats], np.ndarray]:
+    """A function from a line's name and yearly totals to the positions that give those the copula's ranks."""
+    n, members = market.sizes[block], market.copula.members
+    scores = dict(zip(members, market.copula.scores(n, market.streams(block).under("dependence")), strict=True))
+
+    def positions(line: str, totals: Floats) -> np.ndarray:
+        if line not in scores:
+            return np.arange(n, dtype=np.uint32)
+        return ranks.reordering(ranks.ascending(totals), scores[line])
+
+    return positions
+
+
 def link(
     market: Market, block: int, lines: Iterable[LineYears], shelf: MutableMapping[Any, Any] | None = None
 ) -> Block:
@@ -85,16 +102,10 @@ def link(
 
     Cells under a company-wide treaty wait on the `shelf` until all lines are in.
     """
-    n = market.sizes[block]
-    members = market.copula.members
-    scores = dict(zip(members, market.copula.scores(n, market.streams(block).under("dependence")), strict=True))
+    positions = reordering(market, block)
     ledger = _Ledger(market, market.layouts()[block], {} if shelf is None else shelf)
     for outline, years in zip(market.lines, lines, strict=True):
-        if outline.name in scores:
-            positions = ranks.reordering(ranks.ascending(years.total), scores[outline.name])
-        else:
-            positions = np.arange(n, dtype=np.uint32)
-        ledger.add_line(outline, years, positions)
+        ledger.add_line(outline, years, positions(outline.name, years.total))
     for company in market.covers:
         ledger.apply_cover(company)
     return ledger.close()
@@ -123,6 +134,10 @@ class _Ledger:
             net = gross if ceded_net is None else ceded_net
             self._add_to_company(cell.company, "gross", gross, positions)
             if self.market.is_covered(line, cell):
+                if (unpaid := years.unpaid.get(cell.company)) is not None:
+                    # A stop-loss deducts other recoveries whether or not they are collected.
+                    net = net - unpaid
+                    self.shelf[cell.company, line.name, "unpaid"] = ranks.reordered(unpaid, positions)
                 self.shelf[cell.company, line.name] = ranks.reordered(net, positions)
                 self.waiting[cell.company].append(line.name)
             else:
@@ -161,6 +176,8 @@ class _Ledger:
         kept = np.divide(net - gains, subject - gains, out=np.ones(self.layout.n), where=net < subject)
         for line, values in cells.items():
             after = net if len(cells) == 1 else np.where(values > 0, values * kept, values)
+            if (unpaid := self.shelf.pop((company, line, "unpaid"), None)) is not None:
+                after, net = after + unpaid, net + unpaid
             self.digests[self.market.sources[Series(company, line, "net")]] = self.layout.digest(after)
             self.claims[Series(None, line, "net")] += after
         self.claims[self.market.sources[Series(company, None, "net")]] += net

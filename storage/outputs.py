@@ -9,33 +9,33 @@ import pyarrow as pa
 _TYPES = {"text": pa.string(), "float": pa.float64(), "int": pa.int64(), "bool": pa.bool_()}
 
 
-def _schema(columns: str) -> pa.Schema:
+def schema_of(columns: str) -> pa.Schema:
     """From words such as `line:text`; a bare name is a float."""
     pairs = (column.partition(":")[::2] for column in columns.split())
     return pa.schema((name, _TYPES[kind or "float"]) for name, kind in pairs)
 
 
 SCHEMAS = {
-    "risk": _schema("scope:text company:text line:text basis:text measure:text level value std_error"),
-    "solvency": _schema(
+    "risk": schema_of("scope:text company:text line:text basis:text measure:text level value std_error"),
+    "solvency": schema_of(
         "company:text premium capital required_capital solvency_ratio ruin_probability ruin_std_error expected_deficit "
         "required_capital_std_error ruin_upper_bound expected_underwriting_loss"
     ),
-    "allocation": _schema("scope:text company:text line:text basis:text level value"),
-    "exceedance": _schema("basis:text value probability"),
-    "treaties": _schema(
+    "allocation": schema_of("scope:text company:text line:text basis:text level value"),
+    "exceedance": schema_of("basis:text value probability"),
+    "treaties": schema_of(
         "treaty:text layer:int company:text line:text expected_recovery expected_premium exhaustion_probability "
         "type:text premium commission recovery_std_error"
     ),
-    "ruin_by_year": _schema("company:text year:int probability std_error upper_bound"),
-    "defaults": _schema("count:int probability std_error upper_bound"),
-    "joint_defaults": _schema("company:text other_company:text probability conditional_probability"),
-    "guarantee_fund": _schema("measure:text level value std_error"),
-    "checks": _schema("check:text company:text line:text expected observed std_error passed:bool note:text"),
+    "ruin_by_year": schema_of("company:text year:int probability std_error upper_bound"),
+    "defaults": schema_of("count:int probability std_error upper_bound"),
+    "joint_defaults": schema_of("company:text other_company:text probability conditional_probability"),
+    "guarantee_fund": schema_of("measure:text level value std_error"),
+    "checks": schema_of("check:text company:text line:text expected observed std_error passed:bool note:text"),
 }
 
 
-def output_table(name: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+def output_table(name: str, rows: Iterable[Mapping[str, Any]], schemas: Mapping[str, pa.Schema] = SCHEMAS) -> pa.Table:
     """The table of that name. A key that a row lacks, or a NaN, is null."""
     cleaned = [{key: v for key, v in row.items() if not (isinstance(v, float) and math.isnan(v))} for row in rows]
-    return pa.Table.from_pylist(cleaned, schema=SCHEMAS[name])
+    return pa.Table.from_pylist(cleaned, schema=schemas[name])

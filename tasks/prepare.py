@@ -106,12 +106,12 @@ def policy_cells(recipe: Recipe) -> dict[str, tuple[Profile, Cover, Programme]]:
                     f"reinsurance '{treaty.name}': a surplus shares each policy by its sum_insured, but {blank:,.0f} of "
                     f"the '{recipe.name}' policies of '{company}' have none"
                 )
-        programme = Programme.of(treaties, _band_premiums(profile, recipe.premiums[company], spec.rate), sums_insured)
+        programme = Programme.of(treaties, band_premiums(profile, recipe.premiums[company], spec.rate), sums_insured)
         cells[company] = profile, cover, replace(programme, unpaid=shock.unpaid)
     return cells
 
 
-def _band_premiums(profile: Profile, premium: float, rate: float | None) -> Floats:
+def band_premiums(profile: Profile, premium: float, rate: float | None) -> Floats:
     """The cell's premium over its bands: as the policies have it, else by expected claims times sum insured."""
     sizes = np.where(np.isfinite(profile["sum_insured"]), profile["sum_insured"], 1.0)
     for weights in (profile["premium"], profile.expected_claims(rate or 0.0) * sizes, profile["policies"]):

@@ -20,10 +20,11 @@ def demo(
     no_prefect: NoPrefect = False,
     as_json: Json = False,
 ) -> None:
-    """Write an example market of 13 insurers and 17 lines, and run it."""
+    """Write an example market of 13 insurers and 17 lines, and run it with its stresses."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
         from flows import summary
-        from flows.solvency import RunOptions, run_solvency
+        from flows.solvency import RunOptions
+        from flows.stress import run_stress
         from storage.examples import write_files
         from storage.examples.demo import demo_files
 
@@ -33,5 +34,5 @@ def demo(
             "Iran in 1392; the insurers, policies, treaties and volatilities are synthetic or assumed."
         )
         options = RunOptions(out, scenarios, seed, where=where, runs=str(folder / "runs"))
-        finished = run_solvency(folder / "model.yaml", options)
+        finished = run_stress(folder / "model.yaml", options)
     summary.show(finished, as_json)

@@ -86,7 +86,9 @@ def demo_files() -> dict[str, bytes]:
         "history": _history(model, streams.under("history")),
     }
     files = {f"{name}.csv": frame.to_csv(index=False, lineterminator="\n") for name, frame in tables.items()}
-    return {name: content.encode() for name, content in {"model.yaml": text, **files, "contracts.csv": _CONTRACTS}.items()}
+    return {
+        name: content.encode() for name, content in {"model.yaml": text, **files, "contracts.csv": _CONTRACTS}.items()
+    }
 
 
 def _whole_shares(total: int, weights: np.ndarray) -> np.ndarray:

@@ -79,4 +79,10 @@ aggregation: true              # how much of the capital is a choice of copula
 ruin: {years: 5}
 
 stresses:
-  inflation: {severity: 1.2, loss_ratio: 1.1}
+  inflation: {severity: 1.25, loss_ratio: 1.1}
+  earthquake: {damage_ratio: 0.005, lines: [fire, engineering]}
+  epidemic: {market_loss: 3000000, lines: [health]}
+  reinsurers-fail: {reinsurer_default: 0.4}
+  earthquake-and-default: {combine: [earthquake, reinsurers-fail]}
+  market-crash: {equity_fall: 0.35, rate_shift: -0.01, capital_fall: 0.1}
+  lines-move-together: {dependence: {family: comonotonic}}
