@@ -12,7 +12,7 @@ from riskcore.arrays import Bools, Floats, Ints
 from riskcore.draws import uniforms
 from riskcore.kernels import kernel
 
-CHUNK = 8192  # Short enough for a sampler's temporary arrays to stay in the processor's cache.
+CHUNK = 16_384  # Short enough for a sampler's temporary arrays to stay in the processor's cache.
 _SINE_SERIES = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
 

@@ -16,7 +16,7 @@ from riskcore.copulas.logspace import log_hazard
 from riskcore.copulas.saddle import log_large_sums
 from riskcore.kernels import kernel
 
-FEW = 24  # Up to this many terms are quicker to draw one by one.
+FEW = 16  # Up to this many terms are quicker to draw one by one.
 LOG_VAST = 22.0  # From exp(22) terms on, the stable limit has the transform of the sum to within 1e-10.
 
 

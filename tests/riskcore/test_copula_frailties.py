@@ -29,7 +29,7 @@ def test_tilted_stable(alpha, size):
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.5, 0.9, 0.995])
-@pytest.mark.parametrize(("count", "theta"), [(1, None), (7, None), (25, None), (200, None), (3, 0.6), (60, 4)])
+@pytest.mark.parametrize(("count", "theta"), [(1, None), (7, None), (17, None), (200, None), (3, 0.6), (60, 4)])
 def test_sums_of_sibuyas_have_the_convolved_probabilities(alpha, count, theta):
     k, generator = np.arange(1, 1500), Streams(2).generator(str((alpha, count)))
     single = np.cumprod(np.append(alpha, (k - alpha) / (k + 1)))  # Of 1, 2, ...
@@ -59,7 +59,7 @@ def test_sums_of_any_length_have_the_right_transform(alpha, log_count):
 
 
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 0.97])
-@pytest.mark.parametrize("count", [25, 3000])
+@pytest.mark.parametrize("count", [17, 3000])
 def test_the_steepest_descent_method_is_exact_by_quadrature(alpha, count):
     """Integrating over its two random inputs gives the transform far more closely than any sample could."""
     nodes, weights = np.polynomial.legendre.leggauss(150)
@@ -74,5 +74,5 @@ def test_the_steepest_descent_method_is_exact_by_quadrature(alpha, count):
 @pytest.mark.parametrize("alpha", [1e-4, 0.05, 0.3, 0.5, 0.8, 0.9999])
 def test_the_path_meets_each_angle_once(alpha):
     for angle in (1e-4, 0.2, 0.6, 0.95, 0.9999):
-        rates = log_rates(alpha, np.full(400, angle), np.geomspace(1e-11, 1.5, 400))
+        rates = log_rates(alpha, np.full(400, angle), np.geomspace(1e-11, 2.2, 400))
         assert np.all(np.diff(rates[rates > -50]) < 0)
