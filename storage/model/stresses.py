@@ -1,20 +1,163 @@
 """The model file's `stresses`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Self
 
-from storage.model.dependence import Dependence
-from storage.model.fields import Amount
+from pydantic import AfterValidator, Field, model_validator
+
+from riskcore.errors import InputError, located, nearest
+from riskcore.life.domains import DOMAINS
+from storage.model.dependence import Dependence, check_dependence
+from storage.model.fields import Amount, Share
 from storage.model.lines import Line
-from storage.schema import Name, Section
+from storage.schema import Name, Number, Section, Whole
+
+BASE = "base"
+FACTORS = ("frequency", "severity", "loss_ratio")
+MOST_EQUITY_FALL = DOMAINS["equity_fall"][1]
+MOST_RATE_SHIFT = DOMAINS["rate_shift"][1]
+# The kinds of stress that act line by line, and the kinds of line that each can act on.
+LINE_KINDS = {
+    "portfolio": ("policy",),
+    "frequency": ("policy",),
+    "severity": ("policy",),
+    "loss_ratio": ("loss_ratio",),
+    "damage_ratio": ("policy",),
+    "market_loss": ("policy", "loss_ratio"),
+    "reinsurer_default": ("policy", "loss_ratio"),
+    "equity_fall": ("life",),
+    "rate_shift": ("life",),
+}
+KINDS = (*LINE_KINDS, "capital_fall", "dependence")
+_BY_COMPANY = ("capital_fall", "portfolio")
+
+# Why a kind of stress cannot act on a line, or None if it can.
+Obstacle = Callable[[str, str], str | None]
+
+
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"'{name}' is listed twice")
+    return names
+
+
+Names = Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(_distinct)]
+Factor = Annotated[Number, Field(ge=0, le=100)]
+Count = Annotated[Whole, Field(ge=0, le=1_000_000_000)]
+
+
+class Portfolio(Section):
+    """Numbers of policies that each company gives up in a line, or writes once more."""
+
+    drop_largest: Count = 0
+    drop_smallest: Count = 0
+    add_largest: Count = 0
+    add_smallest: Count = 0
 
 
 class Stress(Section):
-    lines: tuple[Name, ...] | None = None
-    frequency: Amount | None = None
-    severity: Amount | None = None
-    loss_ratio: Amount | None = None
-    dependence: Dependence | None = None
+    lines: Names | None = Field(None, description="Left out: every line that the stress can act on.")
+    companies: Names | None = Field(None, description="For capital_fall and portfolio. Left out: all.")
+    frequency: Factor | None = Field(None, description="Multiplies the expected claim counts of policy lines.")
+    severity: Factor | None = Field(None, description="Multiplies the ground-up claims of policy lines.")
+    loss_ratio: Factor | None = Field(None, description="Multiplies the loss ratios of loss-ratio lines.")
+    dependence: Dependence | None = Field(None, description="Stands in place of the model's.")
+    damage_ratio: Share | None = Field(None, description="An event destroys this share of every sum insured.")
+    market_loss: Amount | None = Field(None, description="An event costs the market this much, before reinsurance.")
+    reinsurer_default: Share | None = Field(None, description="The share of recoveries that is never paid.")
+    equity_fall: Annotated[Number, Field(ge=0, le=MOST_EQUITY_FALL)] | None = Field(
+        None, description="The share of their value that the equities of life books lose."
+    )
+    rate_shift: Annotated[Number, Field(ge=-MOST_RATE_SHIFT, le=MOST_RATE_SHIFT)] | None = Field(
+        None, description="Added to the short rate of life books."
+    )
+    capital_fall: Share | None = Field(None, description="The share of capital that is lost.")
+    portfolio: Portfolio | None = None
+    combine: Names | None = Field(None, description="Other stresses that strike together with this one.")
+
+    @model_validator(mode="after")
+    def _all_used(self) -> Self:
+        if self.lines and not any(kind in LINE_KINDS for kind in self.kinds):
+            raise InputError(f"lines is not used here; it goes beside one of {', '.join(LINE_KINDS)}")
+        if self.companies and not (self.kinds and all(kind in _BY_COMPANY for kind in self.kinds)):
+            raise InputError(
+                "companies goes with capital_fall and portfolio alone; other kinds strike the whole market, "
+                "so give them a stress of their own and name it under combine"
+            )
+        return self
+
+    @property
+    def kinds(self) -> list[str]:
+        return [kind for kind in KINDS if getattr(self, kind) is not None]
+
+    def reach(self, lines: Mapping[str, Line], obstacle: Obstacle = lambda kind, line: None) -> dict[str, list[str]]:
+        """The lines on which each of its kinds acts. No kind and no named line may be left idle."""
+        for name in self.lines or ():
+            if name not in lines:
+                raise InputError(f"lines: '{name}' is not a line of the model; {nearest(name, lines)}")
+        reasons = {
+            kind: {name: _wrong_kind(kind, name, lines[name]) or obstacle(kind, name) for name in self.lines or lines}
+            for kind in self.kinds
+            if kind in LINE_KINDS
+        }
+        for kind, by_line in reasons.items():
+            if all(by_line.values()):
+                # The lines of the right kind tell the user most.
+                telling = sorted(by_line, key=lambda name: lines[name].kind not in LINE_KINDS[kind])[:3]
+                raise InputError(f"{kind} would change nothing: {'; '.join(str(by_line[name]) for name in telling)}")
+        for name in self.lines or ():
+            if all(by_line[name] for by_line in reasons.values()):
+                why = "; ".join(str(by_line[name]) for by_line in reasons.values())
+                raise InputError(f"lines: the stress would not touch '{name}': {why}")
+        return {kind: [name for name, why in by_line.items() if not why] for kind, by_line in reasons.items()}
+
+
+def _wrong_kind(kind: str, name: str, line: Line) -> str | None:
+    if line.kind in LINE_KINDS[kind]:
+        return None
+    instead = {
+        "policy": "frequency, severity, damage_ratio or market_loss",
+        "loss_ratio": "loss_ratio or market_loss",
+        "life": "equity_fall or rate_shift",
+    }
+    return f"'{name}' is a {line.kind.replace('_', '-')} line, which takes {instead[line.kind]}, not {kind}"
+
+
+def parts(name: str, stresses: Mapping[str, Stress]) -> list[Stress]:
+    """The stress and all that it combines, directly or not, each once."""
+    names = [name]
+    for found in names:
+        names += [other for other in stresses[found].combine or () if other not in names]
+    return [stresses[found] for found in names]
+
+
+def dependence_of(combined: Sequence[Stress]) -> Dependence | None:
+    """The one dependence that the parts of a stress state, if any does."""
+    stated = [part.dependence for part in combined if part.dependence is not None]
+    if any(other != stated[0] for other in stated):
+        raise InputError("combine: two of its stresses state a dependence, and only one can hold")
+    return stated[0] if stated else None
 
 
 def check_stresses(stresses: Mapping[str, Stress], lines: Mapping[str, Line]) -> None:
     """What can be checked without the tables."""
+    for name, stress in stresses.items():
+        with located(f"stresses.{name}"):
+            if name.casefold() == BASE:
+                raise InputError(f"'{BASE}' is the name of the run without a stress; choose another")
+            stress.reach(lines)
+            if stress.dependence is not None:
+                with located("dependence"):
+                    check_dependence(stress.dependence, list(lines))
+            for other in stress.combine or ():
+                if other not in stresses:
+                    raise InputError(f"combine: '{other}' is not a stress of the model; {nearest(other, stresses)}")
+    try:
+        TopologicalSorter({name: stress.combine or () for name, stress in stresses.items()}).prepare()
+    except CycleError as error:
+        raise InputError(f"stresses: combine runs in a circle: {', '.join(error.args[1])}") from None
+    for name in stresses:
+        with located(f"stresses.{name}"):
+            dependence_of(parts(name, stresses))

@@ -1,0 +1,33 @@
+"""`riskagg compare`"""
+
+from typing import Annotated
+
+import typer
+
+from flows import terminal
+from flows.commands.options import Json, NoPrefect, Out, Scheduler, Workers
+from flows.job import Where, warming
+
+
+def compare(
+    before: Annotated[str, typer.Argument(help="The earlier run's folder.", show_default=False)],
+    after: Annotated[str, typer.Argument(help="The later run's folder.", show_default=False)],
+    out: Out = None,
+    scenarios: Annotated[
+        int | None, typer.Option("--scenarios", min=1, help="Simulated years of each step. Default: the later run's.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_prefect: NoPrefect = False,
+    as_json: Json = False,
+) -> None:
+    """What changed between two runs, and why required capital moved."""
+    with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
+        from flows import compare_summary
+        from flows.compare import compare_runs
+
+        answer, folder = compare_runs(before, after, out=out, scenarios=scenarios, where=where)
+    if as_json:
+        terminal.print_json(compare_summary.document(answer, folder))
+    else:
+        compare_summary.show(answer, folder)

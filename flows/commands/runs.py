@@ -1,0 +1,25 @@
+"""`riskagg runs`"""
+
+from typing import Annotated
+
+import typer
+
+from flows import terminal
+from flows.commands.options import Json
+
+
+def runs(
+    folder: Annotated[str, typer.Argument(metavar="[DIR]", help="A path or URL that holds run folders.")] = "runs",
+    company: Annotated[
+        str | None, typer.Option("--company", metavar="NAME", help="Show this company's figures, not the market's.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List the runs in a folder, and the trend of required capital by quarter."""
+    from flows.runs import list_runs, show
+
+    found = list_runs(folder, company)
+    if as_json:
+        terminal.print_json(found)
+    else:
+        show(found, folder, company)

@@ -1,0 +1,78 @@
+"""What each line looks like in the scenarios of a block that ruin a company or the market."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.lines import Line
+from riskcore.market import Series
+from riskcore.simulation import reordering, simulate_line
+from storage import scenarios
+from storage.folder import RunFolder
+from tasks.settle import Accounts, underwriting_losses
+from tasks.simulate import Variant
+
+
+@dataclass(frozen=True, eq=False)
+class RuinSums:
+    """For each of those asked about: its `ruined` scenarios, and by line the sum of the market's `percentiles` in them.
+
+    `claims` is indexed by who, line, basis, and then: the sum over all scenarios, over the ruinous ones, and of the
+    squares of those.
+    """
+
+    ruined: Floats
+    percentiles: Floats
+    claims: Floats
+
+    def __add__(self, other: "RuinSums") -> "RuinSums":
+        return RuinSums(self.ruined + other.ruined, self.percentiles + other.percentiles, self.claims + other.claims)
+
+
+def ruin_sums(
+    variant: Variant,
+    lines: Sequence[Line],
+    accounts: Accounts,
+    whose: Sequence[str | None],
+    block: int,
+    folder: RunFolder,
+) -> RuinSums:
+    """A part keeps no company's single lines, so they are simulated again. Net is before any company-wide treaty."""
+    assert accounts.capital is not None
+    market = variant.market
+    nets = {market.sources[Series(company, None, "net")] for company in market.companies}
+    losses = underwriting_losses(
+        variant, accounts, block, folder, scenarios.read_part(folder, variant.part(block), nets)
+    )
+    everyone = zip([*market.companies, None], losses, accounts.capital, strict=True)
+    ruinous = {name: np.flatnonzero(loss > capital) for name, loss, capital in everyone}
+    shape = len(whose), len(market.lines)
+    sums = RuinSums(np.array([len(ruinous[name]) for name in whose]), np.zeros(shape), np.zeros((*shape, 2, 3)))
+
+    reorder = reordering(market, block)
+    for column, outline in enumerate(market.lines):
+        years = simulate_line(lines[variant.lines[column]], market, block)
+        cells: dict[str | None, tuple[Floats, Floats]] = {
+            cell.company: (gross, gross if net is None else net)
+            for cell, gross, net in zip(outline.cells, years.gross, years.net, strict=True)
+        }
+        cells[None] = years.total, reduce(add, (net for _, net in cells.values()))
+        positions, ascending = reorder(outline.name, years.total), np.sort(years.total)
+        for row, name in enumerate(whose):
+            if name not in cells:
+                continue
+            bad = positions[ruinous[name]]
+            # Years that tie, those without a claim say, share the middle of their ranks.
+            ranks = sum(np.searchsorted(ascending, years.total[bad], side=side).sum() for side in ("left", "right"))  # type: ignore[call-overload]
+            sums.percentiles[row, column] = ranks / (2 * len(ascending))
+            with np.errstate(over="ignore"):
+                sums.claims[row, column] = [(x.sum(), x[bad].sum(), np.square(x[bad]).sum()) for x in cells[name]]
+    return sums
+
+
+def add_sums(sums: Sequence[RuinSums]) -> RuinSums:
+    return reduce(add, sums)
