@@ -101,10 +101,11 @@ def fixed(decimals: int) -> Format:
     return lambda value: show(value and round(value, decimals))
 
 
-@_guarded
-def share(value: float) -> str:
+def share(value: float | None) -> str:
     """A part of a whole."""
-    return "<\u00a00.1%" if 0 < value < 0.0005 else f"{value:,.1%}"
+    if not finite(value):
+        return number(value)
+    return "<\u00a00.1%" if 0 < value < 0.0005 else f"{fixed(1)(100 * value)}%"
 
 
 @_guarded

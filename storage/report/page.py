@@ -64,5 +64,5 @@ def _facts(run: Run) -> Iterator[str]:
     if run.has("solvency"):
         yield f"{words.companies(len(run.companies))}, {words.counted(len(run.model['lines']), 'line')}"
         yield words.counted(run.scenarios, "simulated year")
-    if run.model.get("currency"):
-        yield words.say("Amounts in <b>{}</b>", words.name(run.model["currency"]))
+    if run.currency:
+        yield words.say("Amounts in <b>{}</b>", words.name(run.currency))

@@ -62,9 +62,16 @@ class Run:
         return self.model["simulation"]["scenarios"]
 
     @property
+    def currency(self) -> str | None:
+        """That of the model which was run, compared or given to a calculator."""
+        return (self.model or self.answer.get("after") or self.manifest.get("inputs", {}).get("model", {})).get(
+            "currency"
+        )
+
+    @property
     def unit(self) -> str:
         """What follows an axis title."""
-        return f" ({self.model['currency']})" if self.model.get("currency") else ""
+        return f" ({self.currency})" if self.currency else ""
 
     @property
     def reinsured(self) -> bool:

@@ -17,7 +17,7 @@ _FIRST = ("solvency", "risk", "allocation", "stress_summary", "waterfall")
 
 
 def workbook_bytes(run: Run) -> bytes:
-    """Numbers keep all their digits, and a text is never read as a formula, a link or a number."""
+    """Numbers are not rounded for show, and a text is never read as a formula, a link or a number."""
     output = io.BytesIO()
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
         sheets = _Sheets(book)

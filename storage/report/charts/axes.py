@@ -33,8 +33,8 @@ class Scale:
         self.axis, self.start, self.end = axis, start, end
         low = self._straight(min(values) if axis.low is None else axis.low)
         high = self._straight(max(values) if axis.high is None else axis.high)
-        flat = high - low <= 1e-9 * abs(high)
-        room = (abs(high) / 10 or 1.0) if flat else (high - low) / 30
+        flat = high - low <= 1e-5 * (1 if axis.log else abs(high))
+        room = (0.1 if axis.log else abs(high) / 10 or 1.0) if flat else (high - low) / 30
         self.low = low - room * (axis.low is None)
         self.high = high + room * (axis.high is None or flat)
 

@@ -10,9 +10,9 @@ def allocation(run: Run) -> Section | None:
     if not run.has("allocation") or not (tables := [t for scope in ("line", "company") if (t := _table(run, scope))]):
         return None
     story = (
-        f"In the worst {figures.level(1 - run.level)} of the market's years, each line and company has more claims "
-        "than usual. That excess is its part of the market's risk. The claims in bad years are Euler shares: they add "
-        "up to the market's ES, and are smaller than each one's own ES as far as it is diversified."
+        f"In the worst {figures.level(1 - run.level)} of the market's years, what a line or company pays above its "
+        "average is its part of the risk. Its claims in those years (its Euler share) are less than in its own worst "
+        "years (its own ES), and the difference is what diversification saves. The shares add up to the market's ES."
     )
     return Section("Allocation", "Where the risk comes from", [Text(story), *tables])
 
@@ -39,7 +39,7 @@ def _table(run: Run, scope: str) -> Table | None:
     return columns.table(
         f"By {scope}" + ", net of reinsurance" * run.reinsured,
         [total | {"mark": "total"}, *rows],
-        columns.names(scope.title(), scope, "Whole market"),
+        columns.names(scope.title(), scope, "Sum"),
         columns.amounts("Average year", "mean"),
         columns.amounts("Market's bad years", "value"),
         columns.amounts("Excess", "excess"),

@@ -51,7 +51,10 @@ def movement(run: Run) -> Section | None:
     )
     causes = sorted((row for row in steps if row["change"]), key=lambda row: -abs(row["change"]))
     reasons = [(figures.signed(figure)(row["change"]), _STEPS[row["step"]].lower()) for row in causes[:3]]
-    method = "The earlier model is changed into the later one a step at a time, and run again after each. Another order would split the move differently."
+    method = (
+        "The earlier model is changed into the later one a step at a time, and run again after each. Another order "
+        "would split the move differently."
+    )
     why = Card("Why?", reasons or [("No move", "") if steps else ("Not known", "see the warnings")], [Text(method)])
     cards = Beside([Card("How did the market's required capital move?", shown, [sides]), why])
     return Section("Capital", "", [cards, _waterfall(steps), _by_company(run)])

@@ -31,8 +31,13 @@ def claims(run: Run) -> Section | None:
         else f"In {figures.one_in(run.level)} years, claims{after} exceed {amount(var)}, the value at risk (VaR). "
         "Their tail is so heavy that they have no average, and so no expected shortfall (ES)."
     )
-    blocks = [Text(story), Beside([_distribution(run, mean, var), _tail(run)]), _measures(run), _lines(run)]
-    return Section("Claims", "What a bad year costs", [*blocks, life_note(run)])
+    blocks = [
+        Text(story),
+        Beside([_distribution(run, mean, var), _tail(run)]),
+        _measures(run),
+        each_by_itself(run, "line"),
+    ]
+    return Section("Claims", "What a bad year costs", [*blocks, _life_note(run)])
 
 
 def curves(run: Run) -> list[Series]:
@@ -44,7 +49,7 @@ def curves(run: Run) -> list[Series]:
     ]
 
 
-def life_note(run: Run) -> Text | None:
+def _life_note(run: Run) -> Text | None:
     life = [words.name(name) for name, line in run.model["lines"].items() if line.get("life")]
     if not life:
         return None
@@ -127,26 +132,27 @@ def _measures(run: Run) -> Table | None:
     )
 
 
-def _lines(run: Run) -> Table | None:
+def each_by_itself(run: Run, scope: str) -> Table | None:
+    """The claims of each line, or of each company."""
     keys = [(basis, measure) for basis in ("gross", "net") for measure in ("mean", "var", "es")]
-    found = {key: run.measures("line", *key) | run.measures("industry", *key) for key in keys}
-    rows = [
-        {"line": line, "mark": "total" * (line is None)} | {f"{b} {m}": found[b, m][line]["value"] for b, m in keys}
-        for line in found["net", "var"]
+    found = {key: run.measures("industry", *key) | run.measures(scope, *key) for key in keys}
+    market, *rows = [
+        {scope: name} | {f"{basis} {measure}": found[basis, measure][name]["value"] for basis, measure in keys}
+        for name in found["net", "var"]
     ]
-    if len(rows) < 3:
+    if len(rows) < 2:
         return None
-    *lines, market = rows
     return columns.table(
-        f"Each line by itself, at {figures.level(run.level)}",
-        [market, *sorted(lines, key=lambda row: -row["net var"])],
-        columns.names("Line", "line", "Whole market"),
+        f"The claims of each {scope}, at {figures.level(run.level)}",
+        [market | {"mark": "total"}, *sorted(rows, key=lambda row: -row["net var"])],
+        columns.names(scope.title(), scope, "Whole market"),
         *(
             columns.amounts(f"{basis.title()} " * run.reinsured + _heading(run, measure), f"{basis} {measure}")
             for basis, measure in (keys if run.reinsured else keys[3:])
         ),
         columns.figure("Net VaR over mean" if run.reinsured else "VaR over mean", _multiple),
-        note="The lines' VaR and ES do not add up to the market's, because their bad years need not coincide.",
+        note="VaR and ES do not add up to the market's, because bad years need not coincide.",
+        shown=21 if scope == "line" else 11,
         source="risk",
     )
 

@@ -2,8 +2,9 @@
 
 from storage.report import columns, figures, words
 from storage.report.blocks import Section, Table, Text
-from storage.report.figures import MARGIN, quotient
+from storage.report.figures import MARGIN, finite, quotient
 from storage.report.run import Row, Run
+from storage.report.sections.claims import each_by_itself
 
 LABEL = "These figures cover the risks in the model, with expected profit credited. They are not a statutory ratio."
 REGIMES = {"iran-69": "Iran's Regulation 69", "solvency-2": "Solvency II"}
@@ -17,7 +18,15 @@ def companies(run: Run) -> Section | None:
         f"Required capital covers the year's underwriting loss in all but {figures.one_in(run.capital_level)} years. "
         "That loss is net claims, expenses and reinsurance premiums, less commissions and gross premium. " + LABEL
     )
-    return Section("Companies", "Capital, company by company", [Text(story), _league(run), _formulas(run)])
+    return Section(
+        "Companies",
+        "Capital, company by company",
+        [Text(story), _league(run), _formulas(run), each_by_itself(run, "company")],
+    )
+
+
+def is_short(row: Row) -> bool:
+    return finite(row["capital"]) and row["capital"] < (row["required_capital"] or 0.0)
 
 
 def too_close(row: Row) -> bool:
@@ -32,7 +41,8 @@ def _league(run: Run) -> Table | None:
     note = "The whole market pools all losses and all capital, as if it were one insurer."
     if known:
         note += (
-            " Companies in red are short, and the line across the bars is 100%. Ruin is a loss above capital; where no"
+            " Companies in red are short, and the line across the bars is 100%; they stop at 300%. Ruin is a "
+            "loss above capital; where no"
             " simulated year reached it, the 95% upper bound of its chance is shown. The expected deficit is the loss"
             " beyond capital, averaged over all years."
         )
@@ -45,10 +55,10 @@ def _league(run: Run) -> Table | None:
         columns.names("Company", "company", "Whole market"),
         columns.amounts("Premium", "premium"),
         columns.amounts("Expected profit", lambda row: -row["expected_underwriting_loss"]),
-        columns.amounts("Capital", "capital"),
+        columns.amounts("Capital held", "capital"),
         columns.amounts("Required capital", "required_capital"),
         columns.margins(lambda row: row["required_capital_std_error"] or None),
-        columns.figure("Capital over required", "solvency_ratio", figures.ratio),
+        columns.figure("Held over required", "solvency_ratio", figures.ratio),
         columns.bars("", "solvency_ratio", rule=1, cap=3) if known else columns.bars("", "required_capital"),
         None if known else columns.figure("Share of premium", _of_premium, figures.share),
         columns.chances("Chance of ruin", "ruin_probability", "ruin_upper_bound"),
@@ -73,16 +83,16 @@ def _formulas(run: Run) -> Table | None:
     ]
 
     def pair(regime: str) -> tuple[columns.Column, ...]:
-        cover = columns.figure("Capital over it", lambda row: quotient(row["capital"], row[regime]), figures.ratio)
+        cover = columns.figure("Held over it", lambda row: quotient(row["capital"], row[regime]), figures.ratio)
         return columns.amounts(REGIMES.get(regime, words.spaced(regime)), regime), cover
 
     return columns.table(
         "The model beside the standard formulas",
         rows if regimes else [],
         columns.names("Company", "company", "Whole market"),
-        columns.amounts("Capital", "capital"),
+        columns.amounts("Capital held", "capital"),
         columns.amounts("The model", "required_capital"),
-        columns.figure("Capital over it", "solvency_ratio", figures.ratio),
+        columns.figure("Held over it", "solvency_ratio", figures.ratio),
         *(column for regime in regimes for column in pair(regime)),
         note="The formulas' underwriting risk only, on the lines assigned to them. They credit no profit.",
         shown=13,

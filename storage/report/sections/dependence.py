@@ -148,7 +148,8 @@ def aggregation(run: Run) -> Section | None:
         return None
     basis, var = compared(run)
     es = {row["method"]: row["value"] for row in run.rows("aggregation", basis=basis, measure="es", level=run.level)}
-    groups = (["model"], ["independence", *copula_methods(var)], list(var))
+    bounds = ["best", "worst"]
+    groups = (["model"], ["independence", *copula_methods(var)], [key for key in var if key not in bounds], bounds)
     ordered = dict.fromkeys(method for group in groups for method in sorted(group, key=lambda m: var[m]["value"]))
     rows = [var[method] | {"es": es.get(method), "mark": "chosen" * (method == "model")} for method in ordered]
     own = var["model"]["capital"]
@@ -161,11 +162,12 @@ def aggregation(run: Run) -> Section | None:
         columns.amounts("ES", "es"),
         columns.amounts("Saved by diversifying", "diversification_benefit"),
         columns.amounts("VaR less mean", "capital"),
-        columns.bars("", "capital" if finite(own) else "value", rule=own if finite(own) else var["model"]["value"]),
         columns.figure("Against this model", lambda row: quotient(row["capital"], own), figures.ratio),
+        columns.bars("", "capital" if finite(own) else "value", rule=own if finite(own) else var["model"]["value"]),
         note="VaR less mean credits no profit, so it differs from required capital. The saving is against the sum of "
         "the lines' VaRs. A standard formula shows its own requirement, on the lines assigned to it.",
         shown=30,
+        style="dense",
     )
     fitted = var["gumbel"]["source"] == "history"
     low, high = (amount(pick(var[method]["value"] for method in copula_methods(var))) for pick in (min, max))

@@ -12,6 +12,9 @@ _CHECKS = {
     "gross_mean": "Simulated mean claims agree with the formula",
     "ceded_plus_net": "Ceded and net claims add up to gross",
     "allocation_sum": "The allocated shares add up to the market's ES",
+    "life_fit": "A life book's fitted one-year loss agrees with a nested simulation",
+    "life_tail": "A life book's fit agrees with it in the tail too",
+    "life_position": "A life book's fit gives today's value",
 }
 _MOST_WARNINGS = 200
 _LONGEST_LISTING = 40_000

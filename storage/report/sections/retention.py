@@ -25,7 +25,10 @@ def _cards(run: Run, risk: str, best: Row, kind: str, reason: str) -> Beside:
     boundary = _BOUNDARIES.get(best["decision"])
     choice = (boundary, "") if boundary else (TYPES[kind], f"keeping {_retention(best | {'type': kind}, 'retention')}")
     costs = [(amount(best["total_cost"]), "with it"), (amount(run.answer["cost_without_cover"]), "with no cover")]
-    story = f"This is the {risk} of retained claims plus premium. Expected claims are {amount(run.answer['expected_loss'])}."
+    story = (
+        f"This is the {risk} of retained claims plus premium. Expected claims are "
+        f"{amount(run.answer['expected_loss'])}."
+    )
     return Beside(
         [
             Card("What cover is best?", [choice, (amount(best["premium"]), "premium")], [Text(reason)]),

@@ -8,6 +8,7 @@ from storage.report.charts.plot import Guide, Series, plot, points
 from storage.report.charts.svg import COLOURS
 from storage.report.figures import amount
 from storage.report.run import Row, Run
+from storage.report.sections.companies import is_short
 
 _ACROSS = 9
 _COMPANIES = 25
@@ -28,7 +29,8 @@ def stresses(run: Run) -> Section | None:
         return None
     base, *stressed = rows = run.rows("stress_summary")
     story = words.say(
-        "Each stress is run on the same random numbers as the base. The hardest is {}: the market then needs {}, against {} in the base",
+        "Each stress is run on the same random numbers as the base. The hardest is {}: the market then needs "
+        "{}, against {} in the base",
         words.name(worst["stress"]),
         amount(worst["required_capital"]),
         amount(base["required_capital"]),
@@ -43,7 +45,7 @@ def stresses(run: Run) -> Section | None:
     }
     table = columns.table(
         "The whole market under each stress",
-        [base | {"mark": "total"}, *(row | {"mark": "bad" * _short(row)} for row in stressed)],
+        [base | {"mark": "total"}, *(row | {"mark": "bad" * is_short(row)} for row in stressed)],
         columns.text(
             "Stress", lambda row: words.say("{}<small>{}</small>", words.name(row["stress"]), row["description"] or "")
         ),
@@ -51,7 +53,7 @@ def stresses(run: Run) -> Section | None:
         columns.amounts("Required capital", "required_capital"),
         columns.bars("", "required_capital", rule=base["capital"]),
         columns.amounts("Capital", "capital") if len({row["capital"] for row in rows}) > 1 else None,
-        columns.figure("Capital over required", "solvency_ratio", figures.ratio),
+        columns.figure("Held over required", "solvency_ratio", figures.ratio),
         columns.figure("Chance of ruin", lambda row: figures.chance(row["ruin_probability"], bounds[row["stress"]])),
         columns.figure("Companies short", "failing", figures.fixed(0)),
         columns.amounts("Short by", "shortfall"),
@@ -63,16 +65,12 @@ def stresses(run: Run) -> Section | None:
     return Section("Stresses", "Stress tests", [Text(story), table, *_who_fails(run, [row["stress"] for row in rows])])
 
 
-def _short(row: Row) -> bool:
-    return row["capital"] is not None and row["capital"] < row["required_capital"]
-
-
 def _who_fails(run: Run, names: list[str]) -> list[Block]:
     if run.market["capital"] is None:
         return []
     found = {(row["company"], row["stress"]): row for row in run.rows("stress_solvency")}
     companies = sorted(
-        (row["company"] for row in run.companies), key=lambda c: -sum(_short(found[c, name]) for name in names)
+        (row["company"] for row in run.companies), key=lambda c: -sum(is_short(found[c, name]) for name in names)
     )
 
     def grid(part: list[str]) -> Table:
@@ -80,7 +78,7 @@ def _who_fails(run: Run, names: list[str]) -> list[Block]:
             one = found[companies[row], part[column]]
             if (ratio := one["solvency_ratio"]) is None:
                 return figures.BLANK, ""
-            if _short(one):
+            if is_short(one):
                 return words.say("<b>{}</b>", figures.ratio(ratio)), tint(RED, 0.3 + 0.7 * (1 - ratio))
             return figures.ratio(ratio), tint(BLUE, 0.12)
 
@@ -108,9 +106,13 @@ def _search(run: Run, search: str) -> list[Block]:
     market, *companies = run.rows("reverse_stress", search=search)
     unit, curve = words.spaced(market["kind"]), run.rows("reverse_curve", search=search, company=None)
     verdicts = {
-        "found": f"the market falls below its required capital when the {unit} reaches {figures.number(market['size'])}",
+        "found": (
+            f"the market falls below its required capital when the {unit} reaches {figures.number(market['size'])}"
+        ),
         "fails_already": "the market is below its required capital before any stress",
-        "holds": f"the market still holds its required capital at the largest {unit} tried, {figures.number(market['low'])}",
+        "holds": (
+            f"the market still holds its required capital at the largest {unit} tried, {figures.number(market['low'])}"
+        ),
     }
     order, mildest = ("fails_already", "found", "holds"), curve[0]["size"]
     companies.sort(key=lambda row: (order.index(row["outcome"]), abs((row["size"] or mildest) - mildest)))

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 
+from markupsafe import Markup
+
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Card, Items, Section, Text
-from storage.report.figures import amount, finite
+from storage.report.figures import amount, finite, quotient
 from storage.report.run import Run
 from storage.report.sections.allocation import contributions
-from storage.report.sections.companies import LABEL, too_close
+from storage.report.sections.companies import LABEL, REGIMES, is_short, too_close
 from storage.report.sections.dependence import compared, copula_methods
 from storage.report.sections.stresses import worst_stress
 from storage.report.words import say
@@ -24,33 +26,32 @@ def summary(run: Run) -> Section | None:
 
 
 def _need(run: Run) -> Card:
-    market, alone = run.market, math.fsum(row["required_capital"] for row in run.companies)
+    market, several = run.market, len(run.companies) > 1
     required, capital, bad_year = market["required_capital"], market["capital"], figures.one_in(run.capital_level)
-    shown = [(amount(required), "required, as one pool" if len(run.companies) > 1 else "required")]
+    alone = amount(math.fsum(row["required_capital"] for row in run.companies))
+    shown = [(amount(required), "required, as one pool" if several else "required")]
+    if several and (capital is None or not required):
+        shown.append((alone, "company by company"))
     if capital is not None:
         shown.append((amount(capital), "held"))
     if market["solvency_ratio"] is not None:
         shown.append((figures.ratio(market["solvency_ratio"]), "held over required"))
-    story = [
+
+    story = (
         f"That covers the market's underwriting loss in all but {bad_year} years ({figures.level(run.capital_level)})."
         if required
-        else f"Taken together, premiums cover claims and costs even in a year as bad as {bad_year}."
-    ]
+        else f"The market's premiums cover its claims and costs even in a year as bad as {bad_year}."
+    )
     if finite(profit := -market["expected_underwriting_loss"]) and profit:
-        story.append(f"An average year makes a {'profit' if profit > 0 else 'loss'} of {amount(abs(profit))}.")
-    blocks = [Text(" ".join(story))]
-    if len(run.companies) > 1 and alone:
-        if capital is None:
-            shown.append((amount(alone), "company by company"))
-        blocks.append(
-            Text(say("Companies do not share capital. Each by itself, they need <b>{}</b> in all.", amount(alone)))
-        )
+        story += f" An average year makes a {'profit' if profit > 0 else 'loss'} of {amount(abs(profit))}."
+    blocks = [Text(story)]
+    if several:
+        blocks.append(Text(say("Companies do not share capital. Each by itself, they need <b>{}</b> in all.", alone)))
     if capital is None and market["premium"]:
         blocks.append(
             Text("The model has no expenses, so all premium is set against claims. That understates the need.")
         )
-    tone = "bad" if capital is not None and capital < required else ""
-    return Card("How much capital does the market need?", shown, blocks, tone)
+    return Card("How much capital does the market need?", shown, blocks, "bad" * is_short(market))
 
 
 def _short(run: Run) -> Card:
@@ -63,24 +64,35 @@ def _short(run: Run) -> Card:
         shown = [("Not known", "the model has no table of companies' capital")]
         return Card(question, shown, [Text(story + (". The largest needs:" if len(needy) > _NAMED else ".")), largest])
 
-    short = sorted((row for row in run.companies if row["shortfall"]), key=lambda row: -row["shortfall"])
+    short = sorted((row | {"mark": "bad"} for row in run.companies if is_short(row)), key=lambda row: -row["shortfall"])
     weakest = columns.table(
         "",
-        short[:_NAMED] or run.companies[:3],
-        name if short else columns.names("Closest to it", "company"),
-        columns.amounts("Short by", "shortfall") if short else required,
+        [*short[:_NAMED], *run.companies[len(short) : _NAMED - 1]],
+        columns.names("Largest gaps" if len(short) > _NAMED else "The weakest", "company"),
+        columns.amounts("Short by", lambda row: row["shortfall"] or None) if short else required,
         columns.figure("Held over required", "solvency_ratio", figures.ratio),
         columns.chances("Chance of ruin", "ruin_probability", "ruin_upper_bound"),
     )
-    story = []
-    if len(short) > _NAMED:
-        story.append(say('The <a href="#companies">league table</a> has the other {}.', len(short) - _NAMED))
-    if close := [words.name(row["company"]) for row in run.companies if too_close(row)]:
-        story.append(say("Too close to call: {}.", words.listed(close, 3)))
-    shown = [(f"{len(short):,} of {total:,}", "companies hold too little")]
+    shown = [(f"{len(short):,} of {total:,}", "companies short of capital")]
     if short:
         shown.append((amount(math.fsum(row["shortfall"] for row in short)), "missing in all"))
-    return Card(question, shown, [weakest, *map(Text, story)], "bad" if short else "good")
+    remarks = list(_remarks(run, len(short)))
+    return Card(
+        question, shown, [weakest, Text(Markup(" ").join(remarks)) if remarks else None], "bad" if short else "good"
+    )
+
+
+def _remarks(run: Run, short: int) -> Iterator[str]:
+    if short > _NAMED:
+        yield say('The <a href="#companies">league table</a> has the other {}.', short - _NAMED)
+    if close := [words.name(row["company"]) for row in run.companies if too_close(row)]:
+        yield say("Too close to call: {}.", words.listed(close, 3))
+    held = {row["company"]: row for row in run.companies}
+    for regime, label in REGIMES.items():
+        if rows := [
+            held[row["company"]] | row for row in run.rows("standard_formula", regime=regime) if row["company"] in held
+        ]:
+            yield f"Short under the formula of {label}: {sum(map(is_short, rows)):,}."
 
 
 def _drivers(run: Run) -> Card:
@@ -107,8 +119,11 @@ def _drivers(run: Run) -> Card:
         style="wide",
     )
     gross, net = (run.measures("industry", basis, "var")[None]["value"] for basis in ("gross", "net"))
-    relief = f"Reinsurance cuts the claims of a {figures.one_in(run.level)} year from {amount(gross)} to {amount(net)}."
-    return Card(question, shown, [shares, Text(relief) if run.reinsured else None])
+    relief = (
+        f"Reinsurance takes {figures.share(quotient(gross - net, gross))} off the claims of a "
+        f"{figures.one_in(run.level)} year."
+    )
+    return Card(question, shown, [shares, Text(relief) if run.reinsured and gross > 0 else None])
 
 
 def _confidence(run: Run) -> Card:
@@ -131,7 +146,8 @@ def _doubts(run: Run, failed: int) -> Iterator[str]:
     if len(run.model["lines"]) > 1 and run.model.get("dependence", {}).get("family", "independence") == "independence":
         yield "The lines are assumed independent. If their bad years coincide, more capital is needed."
     if periods := [row["points"] for row in run.rows("fits", chosen=True, quantity="loss_ratio")]:
-        yield f"Loss ratios are fitted to {'as few as ' * (len(set(periods)) > 1)}{min(periods):,} periods of history."
+        least = f"{'as few as ' * (len(set(periods)) > 1)}{min(periods):,} periods"
+        yield f"For {words.counted(len(periods), 'line')}, loss ratios are fitted to {least} of history."
     if run.has("aggregation"):
         _, rows = compared(run)
         if rows["model"]["capital"] and rows["model"]["capital"] > 0:

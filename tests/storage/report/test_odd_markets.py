@@ -1,0 +1,81 @@
+"""Markets at the edges: no capital, no mean, no risk, gains for losses, and very many companies."""
+
+import pytest
+
+from storage.report import headline_png
+
+GAMMA = {"family": "gamma", "mean": 0.9, "cv": 0.2}
+
+
+def small_model(*ratios, premium=100, capital=50, scenarios=2000, **more):
+    lines = {f"line{k}": {"loss_ratio": ratio} for k, ratio in enumerate(ratios)}
+    tables = {"premiums": [{"company": name, "line": line, "premium": premium} for name in "ab" for line in lines]}
+    if capital is not None:
+        tables["companies"] = [{"company": name, "capital": capital} for name in "ab"]
+    return {"simulation": {"scenarios": scenarios}, "tables": tables, "lines": lines} | more
+
+
+def test_without_capital_nobody_is_called_sound(solve, open_report):
+    report = open_report(solve(small_model(GAMMA, GAMMA, capital=None)))
+    assert list(report.answer("Who is short?").values()) == ["Not known"]
+    assert "Chance of ruin" not in report.text
+    assert "assumed independent" in report.page.inner_text("#summary")
+
+
+def test_an_infinite_mean_is_said_in_words(solve, open_report):
+    heavy = {"family": "pareto", "shape": 0.8, "scale": 0.1}
+    cover = [{"name": "quota", "type": "quota_share", "ceded": 0.5}]
+    report = open_report(solve(small_model(GAMMA, heavy, reinsurance=cover, aggregation=True)))
+    shown = {one["Measure"]: one["Net"] for one in report.table("gross and net of reinsurance")}
+    assert shown["Mean"] == shown["ES 99.5%"] == "infinite" != shown["VaR 99.5%"]
+    assert list(report.answer("What drives it?").values()) == ["line1"]
+    assert "no mean" in report.page.inner_text("#checks")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        small_model({"family": "empirical", "values": [0.7]}),
+        small_model(GAMMA, GAMMA, premium=0, capital=0, aggregation=True),
+        small_model(GAMMA, scenarios=1, ruin={"years": 2}),
+        small_model({"family": "normal", "mean": -0.5, "sd": 0.1}, GAMMA, dependence={"family": "frank", "theta": -3}),
+        small_model(GAMMA, GAMMA, premium=1e-9, capital=1e-9, dependence={"family": "comonotonic"}),
+        small_model(GAMMA, reinsurance=[{"name": "all", "type": "quota_share", "ceded": 1}]),
+        small_model(GAMMA, simulation={"scenarios": 2000, "levels": [0.5], "capital_level": 0.9}, aggregation=True),
+    ],
+    ids=["certain", "empty", "one scenario", "gains", "tiny amounts", "all ceded", "other levels"],
+)
+def test_a_degenerate_market_has_a_whole_report(solve, open_report, row, shows, model):
+    folder = solve(model)
+    shown = open_report(folder).answer("How much capital")["required, as one pool"]
+    assert shows(shown, row(folder, "solvency", company=None)["required_capital"])
+    assert headline_png(folder, folder.manifest()).startswith(b"\x89PNG")
+
+
+def test_four_hundred_companies_stay_small_and_all_who_are_short_are_in_view(solve, open_report):
+    names = [f"Mutual Fire and Casualty Insurance Company {k}" for k in range(400)]
+    model = small_model(GAMMA, GAMMA, GAMMA, ruin={"years": 3})
+    model["tables"] = {
+        "companies": [{"company": name, "capital": 1e12 if k < 40 else 1e15} for k, name in enumerate(names)],
+        "premiums": [{"company": name, "line": line, "premium": 1e14} for name in names for line in model["lines"]],
+    }
+    folder = solve(model)
+    report = open_report(folder)
+    assert len(folder.read_bytes("report.html")) < 500_000
+    assert len(report.table("League table")) == 401
+    assert report.answer("Who is short?")["companies short of capital"] == "40 of 400"
+    assert report.figure("League table").locator("tr.bad:visible").count() == 40
+    assert report.table("League table")[1]["Premium"] == "300,000\u00a0bn"
+
+
+def test_a_life_lines_gain_is_explained(solve, open_report):
+    economy = {"short_rate": 0.0115, "mean_reversion": 0.3, "long_rate": 0.045, "rate_volatility": 0.02}
+    economy |= {"risk_price": -0.23, "equity_drift": 0.09, "equity_volatility": 0.2, "correlation": 0.15}
+    life = {"market": economy | {"longest_bond": 10}, "allocations": {"a": {"cash": 0, "equity": 0.3, "bonds": 0.7}}}
+    contract = {"account": 100, "assets": 130, "years_left": 5, "guarantee": 0.02, "bonus": "point_to_point"}
+    tables = {"contracts": [contract | {"company": "a", "line": "savings", "terminal_bonus": 0.5}]}
+    report = open_report(
+        solve({"simulation": {"scenarios": 5000}, "tables": tables, "lines": {"savings": {"life": life}}})
+    )
+    assert report.table("The market's claims")[0]["Claims"].startswith("−")
+    assert "A negative figure is a gain" in report.text

@@ -1,0 +1,209 @@
+"""A market's report in a real browser, against the Parquet tables."""
+
+import re
+
+import numpy as np
+import pytest
+
+from storage.report import headline_png, write_report
+from storage.report.sections import SECTIONS
+
+MEASURES = {"Mean": "mean", "Standard deviation": "sd", "VaR": "var", "ES": "es"}
+
+
+def rows(folder, table):
+    return folder.read_table(f"{table}.parquet").to_pylist()
+
+
+def key(text):
+    return None if text in ("Whole market", "Sum") else text
+
+
+def test_the_first_screen_answers_the_four_questions(market, open_report, row, shows, names):
+    report = open_report(market)
+    whole, *companies = rows(market, "solvency")
+    need = report.answer("How much capital does the market need?")
+    assert shows(need["required, as one pool"], whole["required_capital"])
+    assert shows(need["held"], whole["capital"])
+    assert shows(need["held over required"], whole["solvency_ratio"])
+
+    gaps = [one["required_capital"] - one["capital"] for one in companies if one["solvency_ratio"] < 1]
+    short = report.answer("Who is short?")
+    assert gaps and short["companies short of capital"] == f"{len(gaps)} of 4"
+    assert shows(short["missing in all"], sum(gaps))
+
+    excess = {
+        one["line"]: one["value"]
+        - row(market, "risk", scope="line", line=one["line"], basis="net", measure="mean")["value"]
+        for one in rows(market, "allocation")
+        if (one["scope"], one["basis"], one["level"]) == ("line", "net", 0.995)
+    }
+    ((label, driver),) = report.answer("What drives it?").items()
+    assert driver == max(excess, key=excess.get)
+    assert shows(label.split()[1], excess[driver] / sum(excess.values()))
+
+    (noise,) = report.answer("How sure are we?").values()
+    assert float(noise.split()[1]) == pytest.approx(2 * whole["required_capital_std_error"], rel=0.05)
+    label = report.page.locator("#summary p", has_text="not a statutory ratio").bounding_box()
+    assert label["y"] + label["height"] <= 800
+
+
+def test_the_league_table_is_the_solvency_table(market, open_report, row, shows):
+    shown = open_report(market).table("League table")
+    assert len(shown) == 5
+    for one in shown:
+        stored = row(market, "solvency", company=key(one["Company"]))
+        assert shows(one["Premium"], stored["premium"])
+        assert shows(one["Expected profit"], -stored["expected_underwriting_loss"])
+        assert shows(one["Capital held"], stored["capital"])
+        assert shows(one["Required capital"], stored["required_capital"])
+        assert shows(one["Held over required"], stored["solvency_ratio"])
+        assert shows(one["Chance of ruin"], stored["ruin_probability"] or stored["ruin_upper_bound"])
+        assert one["Chance of ruin"].startswith("<") == (stored["ruin_probability"] == 0)
+    ratios = [row(market, "solvency", company=one["Company"])["solvency_ratio"] for one in shown[1:]]
+    assert ratios == sorted(ratios)
+    assert shown[-1]["Chance of ruin"].startswith("<")
+
+
+def test_claims_and_allocation_are_those_of_the_tables(market, open_report, row, shows):
+    report = open_report(market)
+    measures = report.table("gross and net of reinsurance")
+    assert len(measures) == 8
+    for one in measures:
+        name, percent = re.fullmatch(r"(\D+?)(?: ([\d.]+)%)?", one["Measure"]).groups()
+        for basis in ("Gross", "Net"):
+            wanted = {"basis": basis.lower(), "measure": MEASURES[name], "level": percent and float(percent) / 100}
+            stored = row(market, "risk", scope="industry", **wanted)
+            assert shows(one[basis], stored["value"])
+            assert float(one[f"{basis} ±"][2:]) == pytest.approx(2 * stored["std_error"], rel=0.05)
+    for scope, count in (("line", 3), ("company", 4)):
+        own, shares = report.table(f"The claims of each {scope}")[1:], report.table(f"By {scope}")[1:]
+        assert len(own) == len(shares) == count
+        for one in own:
+            wanted = {"scope": scope, scope: one[scope.title()], "level": 0.995}
+            assert shows(one["Gross VaR"], row(market, "risk", basis="gross", measure="var", **wanted)["value"])
+            assert shows(one["Net ES"], row(market, "risk", basis="net", measure="es", **wanted)["value"])
+        for one in shares:
+            stored = row(market, "allocation", scope=scope, basis="net", level=0.995, **{scope: one[scope.title()]})
+            assert shows(one["Market's bad years"], stored["value"])
+
+
+def test_the_tail_chart_can_be_read_back_from_its_axes(market, open_report):
+    chart = open_report(market).figure("The chance of a worse year").locator("> svg")
+    texts = chart.locator("text:not(.label)").evaluate_all(
+        "all => all.map(text => [text.textContent, +text.getAttribute('x'), +text.getAttribute('y') - 4])"
+    )
+    across = np.polyfit(
+        *zip(*((x, float(t.replace(",", ""))) for t, x, _ in texts if re.fullmatch(r"[\d,]+", t)), strict=True), 1
+    )
+    up = np.polyfit(*zip(*((y, np.log(float(t[:-1]) / 100)) for t, _, y in texts if t.endswith("%")), strict=True), 1)
+    for basis, curve in zip(("gross", "net"), chart.locator("path[stroke-linejoin]").all(), strict=True):
+        x, y = np.array(curve.get_attribute("d")[1:].split(), float).reshape(-1, 2).T
+        claims = np.concatenate([market.read_table(part)[f"industry:{basis}"] for part in market.names("scenarios/")])
+        chances = np.exp(np.polyval(up, y))
+        expected = np.quantile(claims, 1 - chances[chances > 0.002])
+        assert len(expected) > 50
+        np.testing.assert_allclose(np.polyval(across, x[chances > 0.002]), expected, rtol=0.01)
+
+
+def test_treaties_ruin_and_aggregation_are_those_of_the_tables(market, open_report, row, shows):
+    report = open_report(market)
+    for one in report.table("Each treaty"):
+        placed = [stored for stored in rows(market, "treaties") if one["Treaty"] in (stored["treaty"], "All treaties")]
+        assert shows(one["Recovery"], sum(stored["expected_recovery"] for stored in placed))
+        assert shows(one["Premium"], sum(stored["expected_premium"] for stored in placed))
+    for one in report.table("Chance of ruin within"):
+        stored = row(market, "ruin_by_year", company=key(one["Company"]), year=3)
+        assert shows(one["3 years"], stored["probability"] or stored["upper_bound"])
+    for one in report.table("How many companies fail"):
+        stored = row(market, "defaults", count=int(one["At least"]))
+        assert shows(one["Chance"], stored["probability"] or stored["upper_bound"])
+    pair = report.table("fail in the same year")[0]
+    stored = row(market, "joint_defaults", company=pair["Second"], other_company=pair["First"])
+    assert shows(pair["First, if the second fails"], stored["conditional_probability"])
+
+    methods = {one["Method"]: one for one in report.table("by method of aggregation")}
+    for label, method in {"This model": "model", "Nested Joe copula": "nested_joe", "Sum of the lines": "sum"}.items():
+        stored = row(market, "aggregation", method=method, basis="net", measure="var", level=0.995)
+        assert shows(methods[label]["VaR"], stored["value"])
+    formula = row(market, "standard_formula", company=None)["required_capital"]
+    assert shows(report.table("standard formulas")[0]["Solvency II"], formula)
+
+    # Gumbel's tau is 1 - 1/theta, and its upper tail dependence 2 - 2^(1/theta).
+    assert [[one[k] for k in "123"] for one in report.table("Each pair of lines")] == [
+        ["", "0.22", "0.22"],
+        ["0.17", "", "0.59"],
+        ["0.17", "0.50", ""],
+    ]
+
+
+def test_stresses_are_those_of_the_tables(market, open_report, row, shows):
+    report = open_report(market)
+    for one, stored in zip(report.table("under each stress"), rows(market, "stress_summary"), strict=True):
+        assert one["Stress"].startswith(stored["stress"])
+        assert shows(one["Required capital"], stored["required_capital"])
+        assert int(one["Companies short"]) == stored["failing"]
+    grid = report.table("Who fails")
+    assert len(grid) == 4
+    for one in grid:
+        company = one.pop("")
+        for stress, text in one.items():
+            assert shows(text, row(market, "stress_solvency", stress=stress, company=company)["solvency_ratio"])
+    assert report.figure("Who fails").locator("td b").count() == sum(
+        one["failing"] for one in rows(market, "stress_summary")
+    )
+    sizes = {key(one["Company"]): one["Loss ratio"] for one in report.table("The size at which")}
+    found = [stored for stored in rows(market, "reverse_stress") if stored["outcome"] == "found"]
+    assert found and all(shows(sizes[stored["company"]], stored["size"]) for stored in found)
+
+
+def test_users_text_stays_text(market, open_report, names, model):
+    report = open_report(market)
+    assert report.page.title().startswith(model["name"])
+    assert report.page.inner_text("h1").startswith(model["name"])
+    assert "Amounts in <b>rial" in report.text
+    assert {one["Company"] for one in report.table("League table")[1:]} == set(names)
+    assert set(model["lines"]) & set(report.figure("Which lines go together").locator("text").all_text_contents()) >= {
+        "fire",
+        "درمان",
+    }
+
+
+def test_a_persian_name_runs_from_right_to_left_and_takes_its_number_along(market, open_report, names):
+    name = open_report(market).figure("League table").locator("bdi", has_text=names[2])
+    first, last = name.evaluate(
+        """name => [0, name.textContent.length - 1].map(at => {
+            const range = new Range();
+            range.setStart(name.firstChild, at), range.setEnd(name.firstChild, at + 1);
+            return range.getBoundingClientRect().left;
+        })"""
+    )
+    assert last < first
+
+
+def test_every_table_fits_on_paper(market, open_report):
+    page = open_report(market).page
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": round(184 / 25.4 * 96), "height": 1000})
+    assert (
+        page.locator(".scroll").evaluate_all("all => all.filter(box => box.scrollWidth > box.clientWidth + 1).length")
+        == 0
+    )
+    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 10
+
+
+def test_a_fault_in_one_section_is_shown_and_costs_nothing_else(market, monkeypatch):
+    def broken_part(run):
+        return 1 / 0
+
+    written = {}
+    monkeypatch.setattr("storage.report.page.SECTIONS", (broken_part, *SECTIONS))
+    monkeypatch.setattr(market, "write_bytes", written.__setitem__)
+    with pytest.warns(RuntimeWarning, match="Broken part"):
+        write_report(market, market.manifest())
+    assert b"could not be drawn" in written["report.html"] and b"League table" in written["report.html"]
+
+
+def test_the_headline_picture_is_a_small_png(market):
+    picture = headline_png(market, market.manifest())
+    assert picture.startswith(b"\x89PNG") and 5_000 < len(picture) < 60_000
