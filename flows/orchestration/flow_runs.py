@@ -61,9 +61,9 @@ def run_as_flow(kind: str, title: str, body: Callable[[Recorder], T]) -> T:
         context = FlowRunContext.get()
         assert context
         recorders.append(PrefectRecorder(context))
+        context.client.update_flow_run_labels(recorders[0].id, {DRIVER: _driver(os.getpid())})
         if server := home.standing_server():
             terminal.note(f"Follow the run at {ui_url(server)}/runs/flow-run/{recorders[0].id}")
-        context.client.update_flow_run_labels(recorders[0].id, {DRIVER: _driver(os.getpid())})
         try:
             results.append(body(recorders[0]))
         except RunCancelled as error:
@@ -108,7 +108,7 @@ def served_run() -> Iterator[PrefectRecorder]:
 
 def _driver(pid: int) -> str:
     """A name for a process that no later one shares."""
-    return f"{socket.gethostname()} {pid} {psutil.Process(pid).create_time() - psutil.boot_time():.0f}"
+    return f"{socket.gethostname()} {pid} {psutil.Process(pid).create_time() - psutil.boot_time():.2f}"
 
 
 def _close_abandoned() -> None:

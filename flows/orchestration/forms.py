@@ -46,8 +46,11 @@ def _flow(name: str, command: Callable[..., Any], root: RunFolder, service: Mapp
             values = {key: value for key, value in values.items() if value != ""}
             if keeps_a_folder and not values.get("out"):
                 values["out"] = root.url(f"{name}-{str(recorder.id)[-12:]}")
+            # Without a model, a calculator has no use for workers.
+            if values.get("model") or "model" not in options:
+                values |= cluster
             with redirect_stdout(io.StringIO()) as printed:
-                command(**values, **cluster)
+                command(**values)
             # Indented, Markdown shows it as it is.
             recorder.publish("Output", textwrap.indent(printed.getvalue(), "    "))
 
