@@ -16,6 +16,7 @@ _LONGEST_TEXT = 120
 _ROUNDING = 1e-9
 
 Items = Iterator[tuple[str, str, Any]]
+Figures = dict[tuple[Any, ...], tuple[float | None, float | None]]
 
 
 def input_changes(before: FinishedRun, after: FinishedRun, facts: list[Facts]) -> list[Row]:
@@ -129,9 +130,9 @@ def result_changes(before: FinishedRun, after: FinishedRun) -> Iterator[Row]:
             yield row
 
 
-def _figures(run: FinishedRun) -> dict[tuple[Any, ...], tuple[float | None, float | None]]:
+def _figures(run: FinishedRun) -> Figures:
     """Each figure's value and standard error."""
-    found = {}
+    found: Figures = {}
     for row in run.rows("solvency"):
         ratio, error = row["solvency_ratio"], row["required_capital_std_error"]
         errors = {

@@ -29,11 +29,11 @@ Facts = Mapping[str, Mapping[str, CellFacts]]
 
 
 class Step(NamedTuple):
-    """`linked_as` lends its copula, even if that names lines which the case no longer has."""
+    """The `copula` stands in place of the case's, and may name lines which the case no longer has."""
 
     name: str
     case: Case
-    linked_as: Model
+    copula: copulas.Copula
 
 
 def steps(before: FinishedRun, after: FinishedRun, facts: Sequence[Facts], scenarios: int | None) -> list[Step]:
@@ -54,14 +54,26 @@ def steps(before: FinishedRun, after: FinishedRun, facts: Sequence[Facts], scena
     carried = {name: _carried(old.lines.get(name), line, facts[1].get(name, {})) for name, line in new.lines.items()}
     bare = case(new_book, new.lines, (), level)
     treaties = [treaty for treaty in old.reinsurance if _still_fits(treaty, bare, facts[1])]
+    first, last = (copulas.from_spec(model.dependence, list(model.lines)) for model in (old, new))
+    between = _extended(old, new) or first
     return [
-        Step("before", case(old_book, old.lines, old.reinsurance, old_level), old),
-        *[Step("capital_level", case(old_book, old.lines, old.reinsurance, level), old)] * (level != old_level),
-        Step("exposure", case(new_book, carried, treaties, level), old),
-        Step("parameters", case(new_book, new.lines, treaties, level), old),
-        Step("dependence", case(new_book, new.lines, treaties, level), new),
-        Step("reinsurance", case(new_book, new.lines, new.reinsurance, level), new),
+        Step("before", case(old_book, old.lines, old.reinsurance, old_level), first),
+        *[Step("capital_level", case(old_book, old.lines, old.reinsurance, level), first)] * (level != old_level),
+        Step("exposure", case(new_book, carried, treaties, level), between),
+        Step("parameters", case(new_book, new.lines, treaties, level), between),
+        Step("dependence", case(new_book, new.lines, treaties, level), last),
+        Step("reinsurance", case(new_book, new.lines, new.reinsurance, level), last),
     ]
+
+
+def _extended(old: Model, new: Model) -> copulas.Copula | None:
+    """The earlier copula on the later lines, if it links whatever lines there are, all alike."""
+    if old.lines.keys() == new.lines.keys() or any(isinstance(value, list) for value in old.dependence.values()):
+        return None
+    try:
+        return copulas.from_spec(old.dependence, list(new.lines))
+    except InputError:
+        return None
 
 
 def _without_capital(book: Book) -> Book:
@@ -77,9 +89,9 @@ def _carried(old: Line | None, new: Line, cells: Mapping[str, CellFacts]) -> Lin
         return old.model_copy(update={"life": old.life.model_copy(update={"allocations": new.life.allocations})})
     if old.kind == "loss_ratio":
         return old
-    frequency = old.frequency or Frequency()
     if old.rate is None and new.rate is not None:
-        old = old.model_copy(update={"frequency": frequency.model_copy(update={"rate": new.rate})})
+        frequency = Frequency.model_validate({**dict(old.frequency or {}), "rate": new.rate})
+        old = old.model_copy(update={"frequency": frequency})
     if old.per_sum_insured and not all(cell.all_have_sum_insured for cell in cells.values()):
         return old.model_copy(update={"severity": new.severity, "company_severity": new.company_severity})
     own = {company: spec for company, spec in old.company_severity.items() if company in cells}
@@ -99,11 +111,8 @@ def _still_fits(treaty: Treaty, case: Case, facts: Facts) -> bool:
 def rerun(job: Job, folder: RunFolder, where: Where, chain: Sequence[Step]) -> dict[str, list[Row]]:
     """Each step's solvency table."""
     prepared = job.stage("prepare", prepare, job, [step.case for step in chain], keep_scenarios=False)
-    variants = []
-    for variant, (_, _, model) in zip(prepared.variants, chain, strict=True):
-        copula = copulas.from_spec(model.dependence, list(model.lines))
-        variants.append(replace(variant, market=replace(variant.market, copula=copula)))
-    prepared = replace(prepared, variants=variants)
+    pairs = zip(prepared.variants, chain, strict=True)
+    prepared = replace(prepared, variants=[replace(v, market=replace(v.market, copula=s.copula)) for v, s in pairs])
     needs = cost.estimate(prepared)
     cost.refuse_too_many_claims(needs)
     cost.refuse_too_large(needs, where, folder)

@@ -67,7 +67,7 @@ def ruin_sums(
                 continue
             bad = positions[ruinous[name]]
             # Years that tie, those without a claim say, share the middle of their ranks.
-            ranks = sum(np.searchsorted(ascending, years.total[bad], side=side).sum() for side in ("left", "right"))  # type: ignore[call-overload]
+            ranks = sum(np.searchsorted(ascending, years.total[bad], side=side).sum() for side in ("left", "right"))
             sums.percentiles[row, column] = ranks / (2 * len(ascending))
             with np.errstate(over="ignore"):
                 sums.claims[row, column] = [(x.sum(), x[bad].sum(), np.square(x[bad]).sum()) for x in cells[name]]

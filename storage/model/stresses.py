@@ -58,24 +58,26 @@ class Portfolio(Section):
 
 
 class Stress(Section):
-    lines: Names | None = Field(None, description="Left out: every line that the stress can act on.")
-    companies: Names | None = Field(None, description="For capital_fall and portfolio. Left out: all.")
-    frequency: Factor | None = Field(None, description="Multiplies the expected claim counts of policy lines.")
-    severity: Factor | None = Field(None, description="Multiplies the ground-up claims of policy lines.")
-    loss_ratio: Factor | None = Field(None, description="Multiplies the loss ratios of loss-ratio lines.")
-    dependence: Dependence | None = Field(None, description="Stands in place of the model's.")
-    damage_ratio: Share | None = Field(None, description="An event destroys this share of every sum insured.")
-    market_loss: Amount | None = Field(None, description="An event costs the market this much, before reinsurance.")
-    reinsurer_default: Share | None = Field(None, description="The share of recoveries that is never paid.")
+    lines: Names | None = Field(default=None, description="Left out: every line that the stress can act on.")
+    companies: Names | None = Field(default=None, description="For capital_fall and portfolio. Left out: all.")
+    frequency: Factor | None = Field(default=None, description="Multiplies the expected claim counts of policy lines.")
+    severity: Factor | None = Field(default=None, description="Multiplies the ground-up claims of policy lines.")
+    loss_ratio: Factor | None = Field(default=None, description="Multiplies the loss ratios of loss-ratio lines.")
+    dependence: Dependence | None = Field(default=None, description="Stands in place of the model's.")
+    damage_ratio: Share | None = Field(default=None, description="An event destroys this share of every sum insured.")
+    market_loss: Amount | None = Field(
+        default=None, description="An event costs the market this much, before reinsurance."
+    )
+    reinsurer_default: Share | None = Field(default=None, description="The share of recoveries that is never paid.")
     equity_fall: Annotated[Number, Field(ge=0, le=MOST_EQUITY_FALL)] | None = Field(
-        None, description="The share of their value that the equities of life books lose."
+        default=None, description="The share of their value that the equities of life books lose."
     )
     rate_shift: Annotated[Number, Field(ge=-MOST_RATE_SHIFT, le=MOST_RATE_SHIFT)] | None = Field(
-        None, description="Added to the short rate of life books."
+        default=None, description="Added to the short rate of life books."
     )
-    capital_fall: Share | None = Field(None, description="The share of capital that is lost.")
+    capital_fall: Share | None = Field(default=None, description="The share of capital that is lost.")
     portfolio: Portfolio | None = None
-    combine: Names | None = Field(None, description="Other stresses that strike together with this one.")
+    combine: Names | None = Field(default=None, description="Other stresses that strike together with this one.")
 
     @model_validator(mode="after")
     def _all_used(self) -> Self:
