@@ -84,7 +84,6 @@ def _with_parameters(line: schema.Line, done: Any) -> schema.Line:
 
 def _fit_dependence(job: Job, inputs: Inputs) -> tuple[dict[str, Any], pa.Table]:
     from tasks.dependence import FIT_SCHEMA, fit_dependence
-
     from tasks.loss_history import market_loss_ratios
 
     with located("dependence"):

@@ -113,7 +113,7 @@ def _market(case: Case, summaries: Sequence[Summary]) -> Market:
     for placement in market.placements:
         if placement.cession.premium is None and not placement.finite:
             raise InputError(
-                f"reinsurance '{placement.cession.treaty}' of '{placement.company}': its expected recovery is infinite, "
-                "so no loading can price it; give it a limit or a premium"
+                f"reinsurance '{placement.cession.treaty}' of '{placement.company}': its expected recovery is "
+                "infinite, so no loading can price it; give it a limit or a premium"
             )
     return market

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 def inspect_model(path: str | Path, options: RunOptions, look: Callable[[Run], T]) -> T:
-    """Call `look` on a run that keeps nothing. It starts local workers only for large policy files, and never Prefect."""
+    """Call `look` on a run that keeps nothing. Only large policy files get local workers; none gets Prefect."""
     file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
     inputs, where = read_inputs(file), Where(options.where.workers, prefect=False)
     with tempfile.TemporaryDirectory(prefix="riskagg-") as scratch:

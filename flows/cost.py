@@ -13,6 +13,7 @@ from storage.folder import RunFolder
 from storage.shelf import IN_MEMORY
 
 MOST_CLAIMS_SINGLY = 1e13
+MOST_SINGLY_A_YEAR = 1e8
 # Measured on the benchmarks: CPU seconds a scenario for each of these.
 _A_CELL, _A_LINE, _A_COMPANY, _A_CLAIM = 35e-9, 30e-9, 25e-9, 5e-9
 _IDLE_WORKER = 300 * 2**20
@@ -24,6 +25,7 @@ class Cost:
     worker_bytes: float
     disk_bytes: float
     claims_singly: float
+    singly_a_year: float
     blocks: int
 
 
@@ -38,6 +40,7 @@ def estimate(prepared: Prepared) -> Cost:
         worker_bytes=_IDLE_WORKER + max(map(_block_bytes, markets)) + IN_MEMORY * (len(markets) > 1),
         disk_bytes=sum(map(_disk_bytes, markets)),
         claims_singly=singly,
+        singly_a_year=max(cell.singly for cell in cells),
         blocks=max(len(market.sizes) for market in markets),
     )
 
@@ -73,11 +76,15 @@ def local_workers(where: Where) -> int:
 
 
 def refuse_too_many_claims(cost: Cost) -> None:
-    if cost.claims_singly > MOST_CLAIMS_SINGLY:
-        raise InputError(
-            f"the run would draw {cost.claims_singly:.2g} claims one by one, and the limit is {MOST_CLAIMS_SINGLY:g}; "
-            "use method: auto, fewer scenarios, or higher retentions on the excess-of-loss layers that most claims reach"
-        )
+    for count, most, what in (
+        (cost.claims_singly, MOST_CLAIMS_SINGLY, "in all"),
+        (cost.singly_a_year, MOST_SINGLY_A_YEAR, "in one year of one company and line"),
+    ):
+        if count > most:
+            raise InputError(
+                f"the run would draw {count:.2g} claims one by one {what}, and the limit is {most:g}; use "
+                "method: auto, fewer scenarios, or higher retentions on the layers that most claims reach"
+            )
 
 
 def refuse_too_large(cost: Cost, where: Where, folder: RunFolder) -> None:

@@ -19,7 +19,7 @@ _FAN_IN = 8
 def evaluate(
     job: Job, folder: RunFolder, prepared: Prepared, *, same_prices: bool = False, like: results.Priced | None = None
 ) -> list[results.Results]:
-    """Each case's results. Treaties that a loading prices cost what they do in `like`, or with `same_prices` in the first."""
+    """Each case's results. Loading-priced treaties cost what they do in `like`, or with `same_prices` in the first."""
     while True:
         variants = [on_workers(job, variant) for variant in prepared.variants]
         job.stage("simulate", _simulate, job, folder, prepared, variants)
@@ -93,7 +93,7 @@ def _measure(
     for case, variant, found, means in zip(
         prepared.cases, prepared.variants, claims, job.gather(cessions, "Pricing treaties"), strict=True
     ):
-        priced.append(results.price(case, variant, found, *means, like=priced[0] if same_prices and priced else like))
+        priced.append(results.price(case, variant, found, *means, priced[0] if same_prices and priced else like))
 
     totals = []
     for one, variant, amounts in zip(priced, variants, points, strict=True):

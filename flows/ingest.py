@@ -36,7 +36,7 @@ def read_book(
         for warning in table.warnings:
             job.warn(warning)
     cells: list[dict[str, Any]] = []
-    profiles = {}
+    profiles: dict[str, ProfileFile] = {}
     if inputs.parts:
         batches = _batches(inputs.parts)
         reading = reading_of(inputs, model, buckets=math.ceil(len(batches) / _TASKS_A_BUCKET))
@@ -122,9 +122,9 @@ def _report_duplicates(
     if not (count := sum(repeated for repeated, _ in found)):
         return
     wanted = [one for _, hashes in found for one in hashes][: policy_ids.EXAMPLES]
-    searches = [job.client.submit(ingest.find_policies, part, reading, wanted, pure=False) for part in inputs.parts]
+    lookups = [job.client.submit(ingest.find_policies, part, reading, wanted, pure=False) for part in inputs.parts]
     places: dict[tuple[str, str, str], list[str]] = {}
-    for part, policies in enumerate(job.gather(searches, "Finding duplicate policy ids")):
+    for part, policies in enumerate(job.gather(lookups, "Finding duplicate policy ids")):
         for line, company, policy, row in policies:
             places.setdefault((policy, company, line), []).append(outcome.place(part, row))
     examples = "; ".join(

@@ -18,7 +18,7 @@ Row = dict[str, Any]
 
 
 def existing(estimates: Sequence[Estimate], finite: int) -> list[Estimate]:
-    """A sample always has a mean and a variance. Put infinity where the loss has none, and drop errors that need one."""
+    """A sample always has a mean and a variance. Put infinity where the loss has none, and drop errors that fail."""
     needs = {"var": 0, "mean": 1, "es": 1, "sd": 2}
     return [
         estimate._replace(
@@ -95,7 +95,9 @@ def _ruin_errors(market: Market, tally: RuinTally) -> Floats:
     share = tally.ruined / n
     if blocks < ENOUGH_FOR_SPREAD:
         return np.sqrt(share * (1 - share) / n)
-    return np.sqrt(np.maximum(tally.ruined_squared / n - share**2, 0) / (blocks - 1))
+    # Stratified blocks can all show the same count, which is still right only to about one scenario.
+    spread = np.sqrt(np.maximum(tally.ruined_squared / n - share**2, 0) / (blocks - 1))
+    return np.maximum(spread, np.minimum(tally.ruined, 1) / n)
 
 
 def _defaults(tally: RuinTally, n: int) -> Iterator[Row]:

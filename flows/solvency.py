@@ -22,6 +22,7 @@ from flows.ultimate_ruin import ultimate_ruin_tables
 from riskcore.errors import located
 from storage.folder import RunFolder
 from storage.model.file import load_model, model_document
+from storage.report import headline_png
 from tasks.dependence import dependence_tables
 from tasks.standard_formulas import standard_formulas
 
@@ -124,3 +125,4 @@ def conclude(run: Run, prepared: Prepared, results: Results, manifest: Mapping[s
         **(manifest or {}),
     }
     publish(run.job, run.folder, results.tables | run.tables, entries)
+    run.job.publish("Chart", lambda: headline_png(run.folder, entries))

@@ -14,8 +14,9 @@ from riskcore.quantile_table import QuantileTable
 from riskcore.streams import Streams
 
 # Few enough claims at a time to stay in the processor's cache.
-_CHUNK = 4096
+_CHUNK = 16_384
 _SPARE = 8
+_NUMBER_BITS = 36
 _BAND_KEY = np.uint64(0xD1B54A32D192ED03)
 
 
@@ -59,58 +60,68 @@ class ClaimSource:
             return
         counts = draws.poisson(streams.key("counts"), self.rate * factors)
         key = streams.key("amounts")
-        scenarios, states = np.empty(_CHUNK + _SPARE, dtype=np.int64), np.empty(_CHUNK + _SPARE, dtype=np.uint64)
+        listed, scenarios = np.empty(_CHUNK + _SPARE, dtype=np.int64), np.empty(_CHUNK, dtype=np.int64)
         picks, bands = np.zeros(_CHUNK, dtype=np.uint32), np.full(_CHUNK, self.bands[0])
         survival, amounts = np.empty(_CHUNK), np.empty(_CHUNK)
         scenario = done = 0
         while scenario < len(counts):
-            size, scenario, done = _list_claims(key, counts, scenario, done, scenarios, states)
-            _pick(states[:size], self.cumulative, self.guide, self.terms, picks, survival)
+            size, scenario, done = _list_claims(counts, scenario, done, listed)
+            _uniforms(key, listed[:size], scenarios, survival)
+            if len(self.bands) > 1:
+                _uniforms(key ^ _BAND_KEY, listed[:size], scenarios, amounts)
+            _pick(amounts[:size], self.cumulative, self.guide, self.terms, picks, survival)
             paid = self.table.isf(survival[:size], amounts[:size])
             _pay(picks, self.terms, self.bands, paid, bands)
             yield scenarios[:size], bands[:size], paid
 
 
 @kernel
-def _list_claims(
-    key: np.uint64, counts: Ints, scenario: int, done: int, scenarios: Ints, states: np.ndarray
-) -> tuple[int, int, int]:
-    """Fill a chunk with each claim's scenario and random state. Returns its size and where the next one starts."""
+def _list_claims(counts: Ints, scenario: int, done: int, listed: Ints) -> tuple[int, int, int]:
+    """Fill a chunk with each claim's scenario and its number within it. Returns the size and where the next starts."""
     size = 0
-    while scenario < len(counts) and size < _CHUNK:
-        state = scenario_state(key, scenario) + np.uint64(done) * STEP
-        taken = min(counts[scenario] - done, _CHUNK - size)
+    while scenario < len(counts):
+        at, first = np.uint64(size), (scenario << _NUMBER_BITS) + done
         # Always writing a few too many is cheaper than a loop whose length the processor cannot guess.
-        for first in range(0, max(taken, 1), _SPARE):
-            for k in range(_SPARE):
-                at = np.uint64(size + first + k)
-                scenarios[at], states[at] = scenario, state + np.uint64(first + k) * STEP
-        size += taken
-        done += taken
-        if done == counts[scenario]:
-            scenario, done = scenario + 1, 0
-    return size, scenario, done
+        for k in range(_SPARE):
+            listed[at + np.uint64(k)] = first + k
+        left = counts[np.uint64(scenario)] - done
+        if (left > _SPARE) | (size + left > _CHUNK):
+            taken = min(left, _CHUNK - size)
+            for k in range(taken):
+                listed[at + np.uint64(k)] = first + k
+            if taken < left:
+                return _CHUNK, scenario, done + taken
+        size, scenario, done = size + left, scenario + 1, 0
+    return size, scenario, 0
+
+
+@kernel
+def _uniforms(key: np.uint64, listed: Ints, scenarios: Ints, out: Floats) -> None:
+    for i in range(len(listed)):
+        scenarios[i] = listed[i] >> _NUMBER_BITS
+        number = np.uint64(listed[i] & ((1 << _NUMBER_BITS) - 1))
+        out[i] = unit(mix(scenario_state(key, listed[i] >> _NUMBER_BITS) + number * STEP))
 
 
 @kernel
 def _pick(
-    states: np.ndarray, cumulative: Floats, guide: np.ndarray, terms: Floats, picks: np.ndarray, survival: Floats
+    chances: Floats, cumulative: Floats, guide: np.ndarray, terms: Floats, picks: np.ndarray, survival: Floats
 ) -> None:
+    """Choose each claim's band by its chance, and move its uniform into that band's interval."""
     if len(cumulative) == 1:
         start, width = terms[0, 0], terms[0, 1]
-        for i in range(len(states)):
-            survival[i] = start + width * unit(mix(states[i]))
+        for i in range(len(chances)):
+            survival[i] = start + width * survival[i]
         return
-    chances = np.empty(len(states))
-    for i in range(len(states)):
-        survival[i] = unit(mix(states[i]))
-        chances[i] = unit(mix(states[i] ^ _BAND_KEY))
-    for i in range(len(states)):
-        pick = guide[np.uint32(chances[i] * len(guide))]
-        pick += np.uint32(cumulative[pick] <= chances[i])
+    for i in range(len(chances)):
+        picks[i] = guide[np.uint32(chances[i] * len(guide))]
+    for i in range(len(chances)):
+        picks[i] += np.uint32(cumulative[picks[i]] <= chances[i])
+    for i in range(len(chances)):
+        pick = np.uint64(picks[i])
         while cumulative[pick] <= chances[i]:
-            pick += np.uint32(1)
-        picks[i] = pick
+            pick += np.uint64(1)
+            picks[i] = pick
         survival[i] = terms[pick, 0] + terms[pick, 1] * survival[i]
 
 

@@ -188,7 +188,7 @@ def _tail_measures(layouts: Sequence[Layout], digests: Sequence[Floats], index: 
         # The error of the share of scenarios below the VaR, turned into money by the slope of the quantile function.
         own_ranks = starts + np.add.reduceat((values < var) * 0.5 + (values <= var) * 0.5, firsts)
         at_an_atom = np.count_nonzero(values == var) > 1
-        rank_sd = rank_sd if at_an_atom else float(spread_error(own_ranks / sizes)) * n
+        rank_sd = rank_sd if at_an_atom else max(float(spread_error(own_ranks / sizes)) * n, 1.0)
         es_error = float(spread_error(excess / sizes)) * n / tail
     else:
         squared = (within**2).sum() + (over_squared + 2 * gap * over + above * gap**2).sum()

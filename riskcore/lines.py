@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -22,8 +22,8 @@ from riskcore.streams import Streams
 class CellOutline:
     """What is known of a cell without simulating it.
 
-    `mean` and `sd` are of its gross claims, and None where there is no formula. The `finite` counts say how many of mean
-    and variance exist. `singly` is the number of claims a year that are drawn one by one.
+    `mean` and `sd` are of its gross claims, and None where there is no formula. The `finite` counts say how many of
+    mean and variance exist. `singly` is the number of claims a year that are drawn one by one.
     """
 
     company: str
@@ -45,7 +45,7 @@ class CellOutline:
 
 @dataclass(frozen=True)
 class LineOutline:
-    """The cells in order of company, and the mean and sd of their sum. A company-wide treaty covers it if `insurance`."""
+    """The cells in order of company, and the mean and sd of their sum. Only `insurance` lines can be reinsured."""
 
     name: str
     cells: tuple[CellOutline, ...]
@@ -126,7 +126,7 @@ class PolicyLine:
         for company, (cover, programme) in sorted(books.items()):
             cell = PolicyCell.of(cover, programme, tables[cover.severity], exact=exact)
             event = (events or {}).get(company)
-            cells.append(PolicyCell(programme, cell.singly, cell.small, event))
+            cells.append(replace(cell, event=event))
             mean, variance = map(float, cover.yearly_cumulants().sum(axis=1))
             sd = math.sqrt(variance + both_factors * mean**2) if math.isfinite(variance) else math.inf
             added = 0.0 if event is None else float(event[0])
@@ -187,8 +187,8 @@ class LossRatioLine:
         cells = []
         for company, share, event in zip(companies, shares.tolist(), added.tolist(), strict=True):
             mean, sd = (share * volume * ratio.mean, share * volume * ratio.sd) if share * volume else (0.0, 0.0)
-            known = (None, None) if noisy else (mean + event, sd)
-            cells.append(CellOutline.of(company, *known, finite_moments(ratio) if sd else 2, books[company][1]))
+            cell = CellOutline.of(company, mean + event, sd, finite_moments(ratio) if sd else 2, books[company][1])
+            cells.append(replace(cell, mean=None, sd=None) if noisy else cell)
         mean, sd = (volume * ratio.mean, volume * ratio.sd) if volume else (0.0, 0.0)
         outline = LineOutline(name, tuple(cells), mean + float(added.sum()), sd)
         programmes = tuple(books[company][1] for company in companies)

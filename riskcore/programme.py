@@ -165,22 +165,35 @@ def _less(claims: Floats, recovery: Floats) -> Floats:
 
 @kernel
 def _add_by_scenario(scenarios: Ints, amounts: Floats, totals: Floats) -> None:
-    for i in range(len(amounts)):
-        totals[np.uint64(scenarios[i])] += amounts[i]
+    whole = len(amounts) - len(amounts) % 8
+    for start in range(0, whole, 8):
+        own, x = scenarios[start : start + 8], amounts[start : start + 8]
+        if own[0] == own[7]:  # One addition to the total, not eight that each wait for the last.
+            totals[np.uint64(own[0])] += ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
+        else:
+            for i in range(8):
+                totals[np.uint64(own[i])] += x[i]
+    for i in range(whole, len(amounts)):
+        totals[scenarios[i]] += amounts[i]
 
 
 @kernel
 def _add_layer_losses(
     scenarios: Ints, bands: Ints, paid: Floats, retained: Floats, layers: Floats, totals: Floats
 ) -> None:
-    lowest = layers[:, 0].min()
+    lowest, large, count = layers[:, 0].min(), np.empty(len(paid) + 1, dtype=np.uint32), np.uint64(0)
     for i in range(len(paid)):
-        if paid[i] <= lowest:
-            continue
-        claim, ceded = paid[i] * retained[bands[i]], 0.0
-        for k in range(len(layers)):
-            loss = min(max(claim - layers[k, 0], 0.0), layers[k, 1])
-            totals[k, scenarios[i]] += loss
-            ceded += loss
-            if not math.isnan(layers[k, 2]):
-                claim, ceded = (claim - ceded) * layers[k, 2], 0.0
+        large[count] = i
+        count += np.uint64(paid[i] > lowest)
+    owners, claims, ceded = np.empty(count, dtype=np.uint32), np.empty(count), np.zeros(count)
+    for j in range(len(claims)):
+        owners[j], claims[j] = scenarios[large[j]], paid[large[j]] * retained[np.uint64(bands[large[j]])]
+    for k in range(len(layers)):
+        retention, limit, kept, total = layers[k, 0], layers[k, 1], layers[k, 2], totals[k]
+        for j in range(len(claims)):
+            loss = min(max(claims[j] - retention, 0.0), limit)
+            total[owners[j]] += loss
+            ceded[j] += loss
+        if k + 1 < len(layers) and not math.isnan(kept):
+            for j in range(len(claims)):
+                claims[j], ceded[j] = (claims[j] - ceded[j]) * kept, 0.0

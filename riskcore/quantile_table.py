@@ -42,7 +42,7 @@ class QuantileTable:
         coefficients = np.full((2, _ROWS, 4), np.nan)
         for half, quantile in zip(coefficients, (distribution.isf, distribution.ppf), strict=True):
             half[1:-1] = _checked_cubics(np.reshape(quantile(tails.ravel()), tails.shape), floor)
-        return cls(distribution, coefficients.ravel())
+        return cls(distribution, coefficients.reshape(-1, 4))
 
     def isf(self, survival: Floats, out: Floats | None = None) -> Floats:
         """The values that are exceeded with these probabilities."""
@@ -67,19 +67,23 @@ def _checked_cubics(values: Floats, floor: float) -> Floats:
 
 @kernel
 def _look_up(coefficients: Floats, survival: Floats, out: Floats) -> bool:
-    missing = False
-    for i in range(len(survival)):
-        bits = np.float64(min(survival[i], 1.0 - survival[i])).view(np.int64)
-        row = max((bits >> _SHIFT) - _BEFORE_FIRST, 0) + (_ROWS if survival[i] > 0.5 else 0)
-        at = np.uint64(4 * row)
-        t = (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
-        value = coefficients[at] + t * (
-            coefficients[at + np.uint64(1)]
-            + t * (coefficients[at + np.uint64(2)] + t * coefficients[at + np.uint64(3)])
-        )
-        out[i] = value
-        missing |= value != value
-    return missing
+    # Short passes, each simple enough to run on vectors, over stretches that stay in the first cache.
+    rows, within, missing = np.empty(512, dtype=np.uint32), np.empty(512), 0
+    for start in range(0, len(survival), len(rows)):
+        chances, values = survival[start : start + len(rows)], out[start : start + len(rows)]
+        for i in range(len(chances)):
+            lower = chances[i] > 0.5
+            bits = np.float64(1.0 - chances[i] if lower else chances[i]).view(np.int64)
+            rows[i] = max((bits >> _SHIFT) - _BEFORE_FIRST, 0) + _ROWS * lower
+            within[i] = (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
+        for i in range(len(chances)):
+            row, t = rows[i], within[i]
+            values[i] = coefficients[row, 0] + t * (
+                coefficients[row, 1] + t * (coefficients[row, 2] + t * coefficients[row, 3])
+            )
+        for i in range(len(values)):
+            missing += values[i] != values[i]
+    return missing > 0
 
 
 @cache

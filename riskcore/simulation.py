@@ -39,8 +39,8 @@ class Block:
     """`claims` holds the scenarios of the industry, lines and companies, and `digests` a row for each of the market's
     `rows`; both leave out a series that another stands for. `cessions` has a row for each of the market's placements.
 
-    Reinstatement premiums are in money by company where the premium is known (`reinstatement_paid`), and as multiples by
-    placement where a loading has yet to set it (`reinstatement_due`).
+    Reinstatement premiums are in money by company where the premium is known (`reinstatement_paid`), and as multiples
+    by placement where a loading has yet to set it (`reinstatement_due`).
     """
 
     claims: dict[Series, Floats]

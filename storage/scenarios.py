@@ -10,7 +10,13 @@ from riskcore.market import Series
 from storage.folder import RunFolder
 
 # Random floats neither repeat nor compress, and their extremes select nothing.
-RAW = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+RAW = {
+    "compression": "none",
+    "use_dictionary": False,
+    "write_statistics": False,
+    "write_batch_size": 2**17,
+    "max_rows_per_page": 2**17,
+}
 
 
 def part_name(block: int, prefix: str = "") -> str:

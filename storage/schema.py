@@ -122,8 +122,8 @@ def _keys_at(model: type[BaseModel], steps: Sequence[str | int]) -> list[str]:
     kinds: list[Any] = [model]
     for step in steps:
         inner = [kind for outer in kinds for held in _held(outer, step) for kind in _alternatives(held)]
-        # A step that leads nowhere names one alternative of a union.
-        kinds = inner or [kind for kind in kinds if _is_called(kind, step)] or kinds
+        # Pydantic adds a step that names one alternative of a union.
+        kinds = [kind for kind in kinds if len(kinds) > 1 and _is_called(kind, step)] or inner or kinds
     return list(dict.fromkeys(key for kind in kinds for key in _fields(kind)))
 
 

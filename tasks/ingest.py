@@ -14,14 +14,14 @@ from riskcore.errors import InputError
 from riskcore.profiles import COLUMNS, DETAIL, Profile
 from storage.folder import RunFolder
 from storage.profiles import ProfileFile
-from storage.tables import Part, PartRows, digest, read_part
+from storage.tables import Allowed, Part, PartRows, digest, read_part
 from tasks import policy_ids
 
 _MERGE_AT_ONCE = 8
 
 
 class LineRule(NamedTuple):
-    """What reading needs to know of a line. `rate` weighs policies in a band, and may be a stand-in for a fitted one."""
+    """What reading needs to know of a line. `rate` weighs the policies in a band."""
 
     rate: float
     needs_frequency: bool
@@ -33,7 +33,7 @@ class Reading:
     """How every part is read. `buckets` is the number of shares in which policy ids are searched for duplicates."""
 
     lines: Mapping[str, LineRule]
-    allowed: Mapping[str, tuple[Sequence[str], str]]
+    allowed: Allowed
     as_of: date | None
     renew: bool
     method: str

@@ -23,8 +23,8 @@ from storage.profiles import ProfileFile
 class Shock:
     """What a stress does to one line. The first three multiply; `unpaid` is the share of recoveries that fails.
 
-    An event strikes in every scenario: as a `damage` ratio on the sums insured of a policy line, or as amounts `by_company`
-    on a loss-ratio line. `equity_fall` and `rate_shift` are for a life line.
+    An event strikes in every scenario: as a `damage` ratio on the sums insured of a policy line, or as amounts
+    `by_company` on a loss-ratio line. `equity_fall` and `rate_shift` are for a life line.
     """
 
     frequency: float = 1.0
@@ -103,8 +103,8 @@ def policy_cells(recipe: Recipe) -> dict[str, tuple[Profile, Cover, Programme]]:
         for treaty in treaties:
             if isinstance(treaty, Surplus) and (blank := profile["policies"][np.isinf(sums_insured)].sum()):
                 raise InputError(
-                    f"reinsurance '{treaty.name}': a surplus shares each policy by its sum_insured, but {blank:,.0f} of "
-                    f"the '{recipe.name}' policies of '{company}' have none"
+                    f"reinsurance '{treaty.name}': a surplus shares each policy by its sum_insured, but {blank:,.0f} "
+                    f"of the '{recipe.name}' policies of '{company}' have none"
                 )
         programme = Programme.of(treaties, band_premiums(profile, recipe.premiums[company], spec.rate), sums_insured)
         cells[company] = profile, cover, replace(programme, unpaid=shock.unpaid)

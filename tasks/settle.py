@@ -36,7 +36,7 @@ class Accounts:
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Sums over scenarios; by basis, the tail sums of `allocated` series and the counts above each point of the curve."""
+    """Sums over scenarios. By basis: the tail sums of the `allocated` series, and the counts above each curve point."""
 
     ruin: RuinTally | None
     tails: Floats
@@ -64,7 +64,7 @@ def unpaid_digests(variant: Variant) -> DigestFiles:
 
 
 def curve_points(variant: Variant, folder: RunFolder) -> Floats:
-    """Amounts, by basis, at which to count the industry's scenarios: the first block's quantiles, dense in the tails."""
+    """By basis, where to count the industry's scenarios: at the first block's quantiles, dense in the tails."""
     totals = [variant.market.sources[Series(None, None, basis)] for basis in BASES]
     claims = scenarios.read_part(folder, variant.part(0), totals)
     reach = np.log(variant.market.sizes[0] + 1)

@@ -22,7 +22,7 @@ from storage.shelf import Shelf
 class Variant:
     """A market, where its files go, and the place of each of its lines in the list that all variants share.
 
-    Variant 0 of a run keeps its scenarios; the others' are working files.
+    The scenarios are working files unless it `keeps_scenarios`.
     """
 
     market: Market
@@ -47,7 +47,7 @@ class Variant:
 
 
 def simulate_block(variants: Sequence[Variant], lines: Sequence[Line], block: int, folder: RunFolder) -> bool:
-    """Write the block for each variant that lacks it; False if none did. A line that variants share is simulated once."""
+    """Write the block for each variant that lacks it; False if none did. Shared lines are simulated once."""
     missing = [variant for variant in variants if not variant.is_written(folder, block)]
 
     def key(variant: Variant, line: int) -> tuple[object, ...]:

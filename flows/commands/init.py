@@ -15,4 +15,5 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
 
     files = starter_files() | {"model.schema.json": json_schema().encode()}
     write_files(folder, files)
-    terminal.say(f"Wrote {', '.join(files)} in {folder}.\nPut in your own figures, then: riskagg run {folder / 'model.yaml'}")
+    terminal.say(f"Wrote {', '.join(files)} in {folder}.")
+    terminal.say(f"Put in your own figures, then: riskagg run {folder / 'model.yaml'}")

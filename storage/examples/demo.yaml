@@ -67,8 +67,8 @@ reinsurance:
   - {name: engineering-xl, line: engineering, type: excess_of_loss, layers: [{retention: 25000, limit: 250000, loading: 0.4}]}
   - {name: hull-xl, line: marine_hull, type: excess_of_loss, layers: [{retention: 20000, limit: 200000, loading: 0.4}]}
   - {name: energy-quota, line: oil_energy, type: quota_share, ceded: 0.6, commission: 0.3}
-  - {name: health-stop, company: narvan, line: health, type: stop_loss, retention: 2500000, limit: 500000, loading: 0.5}
-  - {name: whole-account, company: anar, type: stop_loss, retention: 3100000, limit: 500000, loading: 0.8}
+  - {name: health-stop, company: narvan, line: health, type: stop_loss, retention: 4100000, limit: 600000, loading: 0.5}
+  - {name: whole-account, company: anar, type: stop_loss, retention: 2700000, limit: 500000, loading: 0.8}
 
 standard_formulas:             # the published table has no factors for liability, oil_energy and credit
   iran-69: {third_party: third_party, health: health, motor_hull: motor_hull, driver_accident: driver_accident,

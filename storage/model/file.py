@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from riskcore.errors import InputError, located
-from riskcore.names import normal_name
 from storage import yaml_file
 from storage.calendar import parse_date
 from storage.locations import folder_of, redact
@@ -51,16 +50,7 @@ def load_model(
             data["as_of"] = parse_date(str(as_of)).isoformat()
     model = validate(Model, data, name)
     with located(name):
-        _check_distinct(data["lines"], "lines")
-        _check_distinct(data.get("stresses", {}), "stresses")
         return ModelFile(_with_dated_paths(model), name, folder_of(path))
-
-
-def _check_distinct(section: dict[str, Any], key: str) -> None:
-    seen: dict[str, str] = {}
-    for written in section:
-        if (first := seen.setdefault(normal_name(written), written)) != written:
-            raise InputError(f"{key}: '{first}' and '{written}' are two spellings of one name")
 
 
 def _with_dated_paths(model: Model) -> Model:

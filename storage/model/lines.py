@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
 from riskcore import distributions
 from riskcore.errors import InputError, nearest
@@ -32,8 +32,11 @@ def _stated_ratio(spec: Spec) -> Spec:
     return plain(spec)
 
 
-def _stated_or_fitted(spec: Any) -> str:
-    return "fitted" if hasattr(spec, "fit") or (isinstance(spec, dict) and "fit" in spec) else "stated"
+def _either(stated: str, fitted: str) -> Discriminator:
+    """Tells by the key `fit` which of two forms is meant, so that errors speak of that one alone."""
+    return Discriminator(
+        lambda spec: fitted if hasattr(spec, "fit") or (isinstance(spec, dict) and "fit" in spec) else stated
+    )
 
 
 class FittedSeverity(SeverityFit):
@@ -50,13 +53,22 @@ class FittedFrequency(FrequencyFit):
     company_cv: Variation = 0.0
 
 
-StatedSeverity = Annotated[Spec, AfterValidator(_stated_severity)]
-_EITHER = Discriminator(_stated_or_fitted)
-Severity = Annotated[Annotated[StatedSeverity, Tag("stated")] | Annotated[FittedSeverity, Tag("fitted")], _EITHER]
-LossRatio = Annotated[
-    Annotated[Spec, AfterValidator(_stated_ratio), Tag("stated")] | Annotated[LossRatioFit, Tag("fitted")], _EITHER
+_FAMILY = WithJsonSchema(
+    {"type": "object", "required": ["family"], "properties": {"family": {"enum": list(distributions.FAMILIES)}}}
+)
+StatedSeverity = Annotated[Spec, AfterValidator(_stated_severity), _FAMILY]
+Severity = Annotated[
+    Annotated[StatedSeverity, Tag("Spec")] | Annotated[FittedSeverity, Tag("FittedSeverity")],
+    _either("Spec", "FittedSeverity"),
 ]
-AnyFrequency = Annotated[Annotated[Frequency, Tag("stated")] | Annotated[FittedFrequency, Tag("fitted")], _EITHER]
+LossRatio = Annotated[
+    Annotated[Spec, AfterValidator(_stated_ratio), _FAMILY, Tag("Spec")] | Annotated[LossRatioFit, Tag("LossRatioFit")],
+    _either("Spec", "LossRatioFit"),
+]
+AnyFrequency = Annotated[
+    Annotated[Frequency, Tag("Frequency")] | Annotated[FittedFrequency, Tag("FittedFrequency")],
+    _either("Frequency", "FittedFrequency"),
+]
 
 
 def _basis(severity: Spec | FittedSeverity | None) -> str:
