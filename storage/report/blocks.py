@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Union
 
 from markupsafe import Markup
 
@@ -72,7 +71,7 @@ class Beside:
 
 
 # None stands for a block that has nothing to show.
-Block = Union[Text, Items, Facts, Listing, Table, Chart, Card, Beside, None]  # noqa: UP007
+Block = Text | Items | Facts | Listing | Table | Chart | Card | Beside | None
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,8 @@ def _values(rows: Sequence[Row], key: Key) -> list[Any]:
     return [row.get(key) if isinstance(key, str) else key(row) for row in rows]
 
 
-def figure(heading: str, key: Key, show: Format = str) -> Column:
-    return Column(heading, lambda rows: [show(value) for value in _values(rows, key)])
+def figure(heading: str, key: Key, show: Format = str, style: str = "") -> Column:
+    return Column(heading, lambda rows: [show(value) for value in _values(rows, key)], style)
 
 
 def text(heading: str, key: Key) -> Column:
@@ -52,7 +52,7 @@ def amounts(heading: str, key: Key, *, signed: bool = False) -> Column:
 
 
 def margins(key: Key, show: Format = figures.margin) -> Column:
-    return Column("Margin", figure("", key, show).cells, "e")
+    return figure("Margin", key, show, "e")
 
 
 def chances(heading: str, key: str, bound: str) -> Column:

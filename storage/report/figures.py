@@ -56,7 +56,7 @@ def _trimmed(text: str) -> str:
 def amounts(values: Iterable[float | None]) -> Format:
     """One format for a column: the decimals that give its largest value four digits, in billions if it is vast."""
     top = max((abs(value) for value in values if finite(value)), default=0.0)
-    scale, suffix = (1e9, "\u00a0bn") if 1e11 <= top < 1e21 else (1.0, "")
+    scale, suffix = (1e9, "\u00a0bn") if 1e10 <= top < 1e21 else (1.0, "")
     decimals = max(_decimals(top / scale, 4), 0) if top else 0
 
     def show(value: float) -> str:

@@ -51,7 +51,7 @@ class Run:
     def capital_level(self) -> float:
         return self.model["simulation"]["capital_level"]
 
-    @property
+    @cached_property
     def level(self) -> float:
         """The level at which claims are shown: the capital level if they were measured there, else the highest."""
         levels = {row["level"] for row in self.rows("risk", scope="industry", measure="var")}

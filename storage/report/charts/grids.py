@@ -6,7 +6,6 @@ from markupsafe import Markup
 
 from storage.report import words
 from storage.report.blocks import Table
-from storage.report.columns import MOST
 
 Cell = tuple[str, str]  # Its text and its colour.
 
@@ -25,7 +24,7 @@ def matrix(
     headings: Sequence[str],
     cell: Callable[[int, int], Cell],
     note: str = "",
-    shown: int = MOST,
+    shown: int | None = None,
 ) -> Table:
     """`cell` takes the numbers of a row and a column."""
 
@@ -38,5 +37,6 @@ def matrix(
         return words.say("<tr><th class=t>{}</th>{}</tr>", labels[row], Markup().join(inner))
 
     head = words.say("<tr><th class=t></th>{}</tr>", Markup().join(words.say("<th>{}</th>", text) for text in headings))
-    lines = [line(row) for row in range(min(len(labels), MOST))]
+    lines = [line(row) for row in range(len(labels))]
+    shown = shown or len(lines)
     return Table(caption, head, lines[:shown], lines[shown:], note, "matrix")

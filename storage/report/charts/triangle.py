@@ -21,9 +21,9 @@ def triangle(caption: str, rows: Sequence[Row], key: str, best: Row | None = Non
     """Each shade holds as many allocations as the next. Rows for which `red` is true are red; `best` is ringed."""
     steps = len({row["equity"] for row in rows}) - 1
     half = 0.5 / steps
-    ends = {"low": -half, "high": 1 + half}
-    across = Scale(Axis("Equity", False, True, **ends), [], 58, _SIZE - 14)
-    up = Scale(Axis("Bonds", False, True, **ends), [], _SIZE - 64, 8)
+
+    across = Scale(Axis("Equity", percent=True, low=-half, high=1 + half), [], 58, _SIZE - 14)
+    up = Scale(Axis("Bonds", percent=True, low=-half, high=1 + half), [], _SIZE - 64, 8)
     values = [row[key] for row in rows if figures.finite(row[key]) and not row.get(red)]
     cuts = np.quantile(values, np.linspace(0, 1, len(_SHADES) + 1)[1:-1]) if values else np.array([])
     cuts = np.unique([float(f"{cut:.2g}") for cut in cuts])

@@ -113,6 +113,7 @@ def result_changes(run: Run) -> Section | None:
     level = (
         level if any(row["level"] == level for row in lines) else max((row["level"] or 0 for row in lines), default=0)
     )
+    lines.sort(key=lambda row: -abs(row["change"] or 0))
     companies = run.rows("result_changes", scope="company", measure="solvency_ratio")
     companies = [row for row in companies if row["before"] != row["after"]]
     tables = [
@@ -125,7 +126,7 @@ def result_changes(run: Run) -> Section | None:
             "Lines whose net claims moved beyond noise", [row for row in lines if row["level"] in (None, level)], "line"
         ),
         _changes(
-            "Companies' capital over required, the largest fall first",
+            "Companies' capital held over required, the largest fall first",
             sorted(companies, key=lambda row: row["change"] or 0),
             "company",
         ),
@@ -137,16 +138,14 @@ def result_changes(run: Run) -> Section | None:
 def _measure(row: Row) -> str:
     if row["measure"] in _CLAIMS:
         return f"{figures.measure(row['measure'], row['level'])} of {row['basis']} claims"
-    return (
-        "Capital over required" if row["measure"] == "solvency_ratio" else words.sentence(words.spaced(row["measure"]))
-    )
+    return "Held over required" if row["measure"] == "solvency_ratio" else words.sentence(words.spaced(row["measure"]))
 
 
 def _changes(caption: str, rows: list[Row], scope: str | None) -> Table | None:
     def shown(row: Row, key: str) -> str:
         show = _SHARES.get(row["measure"], amount)
         if key == "change":
-            return figures.signed(show)(row[key])
+            return figures.signed(show)(row[key]).replace("%", "\u00a0points")
         return "none simulated" if row["measure"] == "ruin_probability" and row[key] == 0 else show(row[key])
 
     return columns.table(
@@ -157,7 +156,12 @@ def _changes(caption: str, rows: list[Row], scope: str | None) -> Table | None:
         columns.figure("Before", lambda row: shown(row, "before")),
         columns.figure("After", lambda row: shown(row, "after")),
         columns.figure("Change", lambda row: shown(row, "change")),
-        columns.figure("Beyond noise", lambda row: {True: "yes", False: "no", None: ""}[row["significant"]]),
+        columns.figure(
+            "Beyond noise",
+            lambda row: (
+                "" if row["significant"] is None or row["change"] == 0 else "yes" if row["significant"] else "no"
+            ),
+        ),
         source="result_changes",
     )
 
@@ -171,7 +175,8 @@ def input_changes(run: Run) -> Section | None:
             f"{words.sentence(section)}: {words.counted(count, 'change')}",
             [row for row in rows if row["section"] == section][:_A_SECTION],
             columns.text("Item", "item"),
-            *(columns.text(side.title(), lambda row, side=side: _cut(row[side])) for side in ("before", "after")),
+            columns.text("Before", lambda row: _cut(row["before"])),
+            columns.text("After", lambda row: _cut(row["after"])),
             note=f"These are the first {_A_SECTION}; input_changes.parquet has them all." * (count > _A_SECTION),
             shown=8,
             style="even",

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from storage.report import columns, figures, words
-from storage.report.blocks import Beside, Chart, Section, Table, Text
+from storage.report.blocks import Beside, Block, Chart, Section, Table, Text
 from storage.report.charts.axes import Axis
 from storage.report.charts.plot import Guide, Point, Series, plot, points
 from storage.report.charts.svg import COLOURS
 from storage.report.figures import amount, difference, quotient
-from storage.report.run import Run
+from storage.report.run import Row, Run
 
 _BINS = 48
 # A point of the tail that rests on fewer scenarios is mostly noise.
@@ -31,7 +31,7 @@ def claims(run: Run) -> Section | None:
         else f"In {figures.one_in(run.level)} years, claims{after} exceed {amount(var)}, the value at risk (VaR). "
         "Their tail is so heavy that they have no average, and so no expected shortfall (ES)."
     )
-    blocks = [
+    blocks: list[Block] = [
         Text(story),
         Beside([_distribution(run, mean, var), _tail(run)]),
         _measures(run),
@@ -136,10 +136,11 @@ def each_by_itself(run: Run, scope: str) -> Table | None:
     """The claims of each line, or of each company."""
     keys = [(basis, measure) for basis in ("gross", "net") for measure in ("mean", "var", "es")]
     found = {key: run.measures("industry", *key) | run.measures(scope, *key) for key in keys}
-    market, *rows = [
+    table: list[Row] = [
         {scope: name} | {f"{basis} {measure}": found[basis, measure][name]["value"] for basis, measure in keys}
         for name in found["net", "var"]
     ]
+    market, *rows = table
     if len(rows) < 2:
         return None
     return columns.table(

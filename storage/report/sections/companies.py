@@ -51,7 +51,7 @@ def _league(run: Run) -> Table | None:
     return columns.table(
         "League table, the weakest first" if known else "League table, the largest requirement first",
         [run.market | {"mark": "total"}, *rows],
-        columns.figure("", lambda row: row.get("rank", "")),
+        columns.figure("", lambda row: row.get("rank", ""), style="rank"),
         columns.names("Company", "company", "Whole market"),
         columns.amounts("Premium", "premium"),
         columns.amounts("Expected profit", lambda row: -row["expected_underwriting_loss"]),
@@ -59,8 +59,8 @@ def _league(run: Run) -> Table | None:
         columns.amounts("Required capital", "required_capital"),
         columns.margins(lambda row: row["required_capital_std_error"] or None),
         columns.figure("Held over required", "solvency_ratio", figures.ratio),
+        None if known else columns.figure("As a share of premium", _of_premium, figures.share),
         columns.bars("", "solvency_ratio", rule=1, cap=3) if known else columns.bars("", "required_capital"),
-        None if known else columns.figure("Share of premium", _of_premium, figures.share),
         columns.chances("Chance of ruin", "ruin_probability", "ruin_upper_bound"),
         columns.amounts("Expected deficit", lambda row: row["expected_deficit"] or None),
         note=note,

@@ -1,7 +1,7 @@
 """What stands behind the figures: warnings, the run's checks on itself, and where everything came from."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from storage.report import columns, figures, words
@@ -21,7 +21,7 @@ _LONGEST_LISTING = 40_000
 
 
 def checks(run: Run) -> Section | None:
-    found = list(run.manifest["warnings"])
+    found = list(_grouped(run.manifest["warnings"]))
     if not found and not run.has("checks"):
         return None
     if len(found) > _MOST_WARNINGS:
@@ -29,6 +29,15 @@ def checks(run: Run) -> Section | None:
     warned = Items(found, "doubt") if found else Text("The run gave no warning.")
     title = "Warnings and checks" if run.has("checks") else "Warnings"
     return Section("Checks", title, [warned, _tally(run), _failures(run), _rejected(run)])
+
+
+def _grouped(warnings: Sequence[str]) -> Iterator[str]:
+    """What is said of several places is said once, with all the places."""
+    places: dict[str, list[str]] = {}
+    for warning in warnings:
+        places.setdefault(warning.partition(": ")[2] or warning, []).append(warning)
+    for cause, alike in places.items():
+        yield alike[0] if len(alike) == 1 else f"{', '.join(one.partition(': ')[0] for one in alike)}: {cause}"
 
 
 def _check(row: Row) -> str:

@@ -31,7 +31,7 @@ def _simulated(run: Run) -> list[Block]:
     )
     if fund := run.row("guarantee_fund", measure="var", level=run.level).get("value"):
         story += (
-            f" A guarantee fund of {amount(fund)} would meet what failed companies leave unpaid in all but "
+            f" A guarantee fund of {amount(fund)} would meet what ruined companies leave unpaid in all but "
             f"{figures.one_in(run.level)} years."
         )
     if not market["ruin_probability"] or not one["probability"]:
@@ -43,7 +43,7 @@ def _defaults(run: Run) -> Table | None:
     rows = run.rows("defaults")
     rows = rows[: sum(row["probability"] > 0 for row in rows) + 1]
     return columns.table(
-        "How many companies fail in one year",
+        "How many companies are ruined in one year",
         rows,
         columns.text("At least", lambda row: f"{row['count']:,}"),
         columns.chances("Chance", "probability", "upper_bound"),
@@ -58,7 +58,7 @@ def _defaults(run: Run) -> Table | None:
 def _fund(run: Run) -> Table | None:
     rows = [row for row in run.rows("guarantee_fund") if row["measure"] != "sd"]
     return columns.table(
-        "Losses that failed companies leave unpaid",
+        "Losses that ruined companies leave unpaid",
         rows if any(row["value"] for row in rows) else [],
         columns.text("Measure", lambda row: figures.measure(row["measure"], row["level"])),
         columns.amounts("Unpaid", "value"),
@@ -93,7 +93,9 @@ def _by_year(run: Run) -> Table | None:
     last = run.model["ruin"]["years"]
 
     def within(years: int) -> columns.Column:
-        cell = lambda row: figures.chance(*(row["years"][years - 1][key] for key in ("probability", "upper_bound")))  # noqa: E731
+        def cell(row: Row) -> str:
+            return figures.chance(row["years"][years - 1]["probability"], row["years"][years - 1]["upper_bound"])
+
         return columns.figure(words.counted(years, "year"), cell)
 
     return columns.table(
@@ -114,19 +116,19 @@ def _together(run: Run) -> Table | None:
     rows = table.sort_by([("probability", "descending")]).slice(0, _PAIRS).to_pylist()
     alone = {row["company"]: row["ruin_probability"] for row in run.companies}
     return columns.table(
-        "The pairs most likely to fail in the same year",
+        "The pairs most likely to be ruined in the same year",
         rows,
         columns.names("First", "company"),
         columns.names("Second", "other_company"),
-        columns.figure("Both fail", "probability", figures.probability),
+        columns.figure("Both", "probability", figures.probability),
         columns.figure(
             "If they were independent",
             lambda row: alone[row["company"]] * alone[row["other_company"]],
             figures.probability,
         ),
-        columns.figure("Second, if the first fails", "conditional_probability", figures.probability),
+        columns.figure("Second, given the first", "conditional_probability", figures.probability),
         columns.figure(
-            "First, if the second fails",
+            "First, given the second",
             lambda row: row["probability"] / alone[row["other_company"]],
             figures.probability,
         ),

@@ -1,4 +1,4 @@
-"""The market under each stress, who fails, and how large a stress it can bear."""
+"""The market under each stress, who falls short, and how large a stress it can bear."""
 
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Block, Chart, Section, Table, Text
@@ -14,14 +14,17 @@ _ACROSS = 9
 _COMPANIES = 25
 
 
+def _values_at_risk(run: Run) -> dict[str, float]:
+    rows = run.rows("stress", scope="industry", basis="net", measure="var", level=run.level)
+    return {row["stress"]: row["value"] for row in rows}
+
+
 def worst_stress(run: Run) -> Row:
-    """The one that leaves the market least capital to spare; an empty row if there are none."""
-    stressed = run.rows("stress_summary")[1:]
-    return max(
-        stressed,
-        key=lambda row: (row["required_capital"] - (row["capital"] or 0.0), row["shortfall"] or 0.0),
-        default={},
-    )
+    """The one that leaves the market least capital to spare, then most claims; an empty row if there are none."""
+    if not (stressed := run.rows("stress_summary")[1:]):
+        return {}
+    var = _values_at_risk(run)
+    return max(stressed, key=lambda row: (row["required_capital"] - (row["capital"] or 0.0), var[row["stress"]]))
 
 
 def stresses(run: Run) -> Section | None:
@@ -39,20 +42,17 @@ def stresses(run: Run) -> Section | None:
         story += f", and {worst['failing']:,} of {words.companies(len(run.companies))} would be short"
     story += "."
     bounds = {row["stress"]: row["ruin_upper_bound"] for row in run.rows("stress_solvency", company=None)}
-    var = {
-        row["stress"]: row["value"]
-        for row in run.rows("stress", scope="industry", basis="net", measure="var", level=run.level)
-    }
+    var = _values_at_risk(run)
     table = columns.table(
         "The whole market under each stress",
         [base | {"mark": "total"}, *(row | {"mark": "bad" * is_short(row)} for row in stressed)],
         columns.text(
             "Stress", lambda row: words.say("{}<small>{}</small>", words.name(row["stress"]), row["description"] or "")
         ),
-        columns.amounts(f"Net claims, {figures.measure('var', run.level)}", lambda row: var.get(row["stress"])),
+        columns.amounts(f"Net claims, {figures.measure('var', run.level)}", lambda row: var[row["stress"]]),
         columns.amounts("Required capital", "required_capital"),
         columns.bars("", "required_capital", rule=base["capital"]),
-        columns.amounts("Capital", "capital") if len({row["capital"] for row in rows}) > 1 else None,
+        columns.amounts("Capital held", "capital") if len({row["capital"] for row in rows}) > 1 else None,
         columns.figure("Held over required", "solvency_ratio", figures.ratio),
         columns.figure("Chance of ruin", lambda row: figures.chance(row["ruin_probability"], bounds[row["stress"]])),
         columns.figure("Companies short", "failing", figures.fixed(0)),
@@ -62,16 +62,20 @@ def stresses(run: Run) -> Section | None:
         source="stress_summary",
         style="dense",
     )
-    return Section("Stresses", "Stress tests", [Text(story), table, *_who_fails(run, [row["stress"] for row in rows])])
+    return Section(
+        "Stresses", "Stress tests", [Text(story), table, *_who_falls_short(run, [row["stress"] for row in rows])]
+    )
 
 
-def _who_fails(run: Run, names: list[str]) -> list[Block]:
+def _who_falls_short(run: Run, names: list[str]) -> list[Block]:
     if run.market["capital"] is None:
         return []
     found = {(row["company"], row["stress"]): row for row in run.rows("stress_solvency")}
-    companies = sorted(
-        (row["company"] for row in run.companies), key=lambda c: -sum(is_short(found[c, name]) for name in names)
-    )
+    falls = {row["company"]: sum(is_short(found[row["company"], name]) for name in names) for row in run.companies}
+    companies = sorted(falls, key=lambda company: -falls[company])[: max(_COMPANIES, sum(map(bool, falls.values())))]
+    note = "Bold on red is short. A dash means that no capital is required."
+    if len(companies) < len(falls):
+        note += f" No stress leaves any of the other {len(falls) - len(companies):,} short."
 
     def grid(part: list[str]) -> Table:
         def cell(row: int, column: int) -> Cell:
@@ -82,8 +86,7 @@ def _who_fails(run: Run, names: list[str]) -> list[Block]:
                 return words.say("<b>{}</b>", figures.ratio(ratio)), tint(RED, 0.3 + 0.7 * (1 - ratio))
             return figures.ratio(ratio), tint(BLUE, 0.12)
 
-        note = "Bold on red is short. A dash means that no capital is required."
-        caption = "Who fails: each company's capital over its requirement"
+        caption = "Who falls short: capital held over required"
         return matrix(caption, list(map(words.name, companies)), list(map(words.name, part)), cell, note, _COMPANIES)
 
     return [grid([names[0], *names[start : start + _ACROSS]]) for start in range(1, len(names), _ACROSS)]
@@ -130,6 +133,10 @@ def _search(run: Run, search: str) -> list[Block]:
 
 
 def _crossing(run: Run, curve: list[Row], market: Row, unit: str) -> Chart | None:
+    if market["outcome"] != "holds":
+        # The search goes on until the strongest company falls, far beyond where the market's curves cross.
+        far = (k for k, row in enumerate(curve) if row["required_capital"] > 2 * row["capital"])
+        curve = curve[: max(next(far, len(curve)), 1) + 1]
     series = [
         Series("Required", points(curve, "size", "required_capital"), COLOURS[1]),
         Series("", points(curve, "size", "required_capital"), COLOURS[1], "dots"),

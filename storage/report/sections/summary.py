@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Card, Items, Section, Text
-from storage.report.figures import amount, finite, quotient
+from storage.report.figures import amount, finite
 from storage.report.run import Run
 from storage.report.sections.allocation import contributions
 from storage.report.sections.companies import LABEL, REGIMES, is_short, too_close
@@ -16,6 +16,7 @@ from storage.report.sections.stresses import worst_stress
 from storage.report.words import say
 
 _NAMED = 4
+_SHORT_HISTORY = 30
 
 
 def summary(run: Run) -> Section | None:
@@ -38,7 +39,8 @@ def _need(run: Run) -> Card:
         shown.append((figures.ratio(market["solvency_ratio"]), "held over required"))
 
     story = (
-        f"That covers the market's underwriting loss in all but {bad_year} years ({figures.level(run.capital_level)})."
+        f"The requirement covers the underwriting loss in all but {bad_year} years "
+        f"({figures.level(run.capital_level)})."
         if required
         else f"The market's premiums cover its claims and costs even in a year as bad as {bad_year}."
     )
@@ -64,10 +66,10 @@ def _short(run: Run) -> Card:
         shown = [("Not known", "the model has no table of companies' capital")]
         return Card(question, shown, [Text(story + (". The largest needs:" if len(needy) > _NAMED else ".")), largest])
 
-    short = sorted((row | {"mark": "bad"} for row in run.companies if is_short(row)), key=lambda row: -row["shortfall"])
+    short = sorted(filter(is_short, run.companies), key=lambda row: -row["shortfall"])
     weakest = columns.table(
         "",
-        [*short[:_NAMED], *run.companies[len(short) : _NAMED - 1]],
+        [*(row | {"mark": "bad"} for row in short[:_NAMED]), *run.companies[len(short) : _NAMED - 1]],
         columns.names("Largest gaps" if len(short) > _NAMED else "The weakest", "company"),
         columns.amounts("Short by", lambda row: row["shortfall"] or None) if short else required,
         columns.figure("Held over required", "solvency_ratio", figures.ratio),
@@ -92,7 +94,8 @@ def _remarks(run: Run, short: int) -> Iterator[str]:
         if rows := [
             held[row["company"]] | row for row in run.rows("standard_formula", regime=regime) if row["company"] in held
         ]:
-            yield f"Short under the formula of {label}: {sum(map(is_short, rows)):,}."
+            count = sum(map(is_short, rows))
+            yield f"Under {label}, {f'{count:,}' if count else 'none'} would be short."
 
 
 def _drivers(run: Run) -> Card:
@@ -118,12 +121,15 @@ def _drivers(run: Run) -> Card:
         columns.figure("", "share", figures.share),
         style="wide",
     )
+    remarks = []
+    if len(largest := contributions(run, "company")) > 1:
+        remarks.append(
+            say("Among companies, {} brings {}.", words.name(largest[0]["company"]), figures.share(largest[0]["share"]))
+        )
     gross, net = (run.measures("industry", basis, "var")[None]["value"] for basis in ("gross", "net"))
-    relief = (
-        f"Reinsurance takes {figures.share(quotient(gross - net, gross))} off the claims of a "
-        f"{figures.one_in(run.level)} year."
-    )
-    return Card(question, shown, [shares, Text(relief) if run.reinsured and gross > 0 else None])
+    if run.reinsured and gross > 0:
+        remarks.append(say("Reinsurance takes {} off a bad year's claims.", figures.share(1 - net / gross)))
+    return Card(question, shown, [shares, Text(Markup(" ").join(remarks))])
 
 
 def _confidence(run: Run) -> Card:
@@ -135,7 +141,12 @@ def _confidence(run: Run) -> Card:
     relative = (
         f" ({figures.rough(100 * figures.MARGIN * error / abs(required))}%)" if finite(error) and required else ""
     )
-    shown = [(figures.margin(error) + relative if finite(error) else "Not known", f"simulation noise in {what}")]
+    shown = [
+        (
+            figures.margin(error) + relative if finite(error) else "Not known",
+            f"simulation noise in {what} (two standard errors)",
+        )
+    ]
     failed = len(run.rows("checks", passed=False))
     tone = "bad" if failed else "doubt" if run.manifest["warnings"] else ""
     return Card("How sure are we?", shown, [Items(list(_doubts(run, failed)))], tone)
@@ -145,8 +156,9 @@ def _doubts(run: Run, failed: int) -> Iterator[str]:
     """Noise is the least of it: what the model assumes matters more."""
     if len(run.model["lines"]) > 1 and run.model.get("dependence", {}).get("family", "independence") == "independence":
         yield "The lines are assumed independent. If their bad years coincide, more capital is needed."
-    if periods := [row["points"] for row in run.rows("fits", chosen=True, quantity="loss_ratio")]:
-        least = f"{'as few as ' * (len(set(periods)) > 1)}{min(periods):,} periods"
+    fitted = run.rows("fits", chosen=True, quantity="loss_ratio")
+    if periods := [row["points"] for row in fitted if row["points"] < _SHORT_HISTORY]:
+        least = f"{'as few as' if len(set(periods)) > 1 else 'only'} {min(periods):,} periods"
         yield f"For {words.counted(len(periods), 'line')}, loss ratios are fitted to {least} of history."
     if run.has("aggregation"):
         _, rows = compared(run)
@@ -158,10 +170,8 @@ def _doubts(run: Run, failed: int) -> Iterator[str]:
     if worst := worst_stress(run):
         story = 'Under the <a href="#stresses">hardest stress</a>, {}, the market needs {}.'
         yield say(story, words.name(worst["stress"]), amount(worst["required_capital"]))
-    yield "Error in the data and the parameters is not in this margin."
+    yield "Error in the data and in the parameters comes on top of this noise."
     passed, count = len(run.rows("checks", passed=True)), len(run.manifest["warnings"])
-    verdict = (
-        f"{failed:,} of {passed + failed:,} self-checks failed" if failed else f"All {passed:,} self-checks passed"
-    )
+    verdict = f"{failed or passed:,} of {passed + failed:,} self-checks {'failed' if failed else 'passed'}"
     warned = say('<a href="#checks">{}</a> to read', words.counted(count, "warning")) if count else "no warnings"
     yield say("{}; {}.", verdict, warned) if passed + failed else say("No self-check applies; {}.", warned)

@@ -75,8 +75,9 @@ def market(solve, model):
     return solve(model, flow=lambda path, options: run_stress(path, options, reverse=["loss_ratio"]))
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """Closed after each module, since Playwright keeps an event loop running that other tests must not meet."""
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     with playwright.sync_playwright() as driver:
         found = [*map(shutil.which, ("chromium", "chromium-browser", "google-chrome")), driver.chromium.executable_path]

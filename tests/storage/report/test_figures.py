@@ -51,6 +51,7 @@ def test_control_codes_are_spelt_out():
 
 def test_a_right_to_left_name_in_a_sentence_is_isolated():
     assert words.prose("آتش سوزی: 10 <periods>") == "<bdi>آتش سوزی</bdi>: 10 &lt;periods&gt;"
+    assert words.prose("البرز 2: capital") == "<bdi>البرز 2</bdi>: capital"
 
 
 @pytest.mark.parametrize("log", [False, True])

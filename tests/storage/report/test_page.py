@@ -115,12 +115,12 @@ def test_treaties_ruin_and_aggregation_are_those_of_the_tables(market, open_repo
     for one in report.table("Chance of ruin within"):
         stored = row(market, "ruin_by_year", company=key(one["Company"]), year=3)
         assert shows(one["3 years"], stored["probability"] or stored["upper_bound"])
-    for one in report.table("How many companies fail"):
+    for one in report.table("How many companies"):
         stored = row(market, "defaults", count=int(one["At least"]))
         assert shows(one["Chance"], stored["probability"] or stored["upper_bound"])
-    pair = report.table("fail in the same year")[0]
+    pair = report.table("ruined in the same year")[0]
     stored = row(market, "joint_defaults", company=pair["Second"], other_company=pair["First"])
-    assert shows(pair["First, if the second fails"], stored["conditional_probability"])
+    assert shows(pair["First, given the second"], stored["conditional_probability"])
 
     methods = {one["Method"]: one for one in report.table("by method of aggregation")}
     for label, method in {"This model": "model", "Nested Joe copula": "nested_joe", "Sum of the lines": "sum"}.items():
@@ -143,13 +143,13 @@ def test_stresses_are_those_of_the_tables(market, open_report, row, shows):
         assert one["Stress"].startswith(stored["stress"])
         assert shows(one["Required capital"], stored["required_capital"])
         assert int(one["Companies short"]) == stored["failing"]
-    grid = report.table("Who fails")
+    grid = report.table("Who falls short")
     assert len(grid) == 4
     for one in grid:
         company = one.pop("")
         for stress, text in one.items():
             assert shows(text, row(market, "stress_solvency", stress=stress, company=company)["solvency_ratio"])
-    assert report.figure("Who fails").locator("td b").count() == sum(
+    assert report.figure("Who falls short").locator("td b").count() == sum(
         one["failing"] for one in rows(market, "stress_summary")
     )
     sizes = {key(one["Company"]): one["Loss ratio"] for one in report.table("The size at which")}
@@ -163,10 +163,7 @@ def test_users_text_stays_text(market, open_report, names, model):
     assert report.page.inner_text("h1").startswith(model["name"])
     assert "Amounts in <b>rial" in report.text
     assert {one["Company"] for one in report.table("League table")[1:]} == set(names)
-    assert set(model["lines"]) & set(report.figure("Which lines go together").locator("text").all_text_contents()) >= {
-        "fire",
-        "درمان",
-    }
+    assert {"fire", "درمان"} <= set(report.figure("Which lines go together").locator("text").all_text_contents())
 
 
 def test_a_persian_name_runs_from_right_to_left_and_takes_its_number_along(market, open_report, names):
