@@ -1,0 +1,133 @@
+"""Measuring a run: CPU time over all its processes, wall time and peak memory."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from flows.job import Where
+from flows.solvency import RunOptions, run_solvency
+from tasks.cluster import LocalWorkers
+
+
+@dataclass(frozen=True)
+class Command:
+    """`memory` is the peak of all its processes together, shared pages counted once; `largest` of any one of them."""
+
+    wall: float
+    memory: float
+    largest: float
+    output: str
+
+
+@dataclass(frozen=True)
+class Measured:
+    """`cpu` is over driver, scheduler and workers, once started and compiled; `serial` over the first two."""
+
+    cpu: float
+    serial: float
+    wall: float
+    tasks: int
+    stages: dict[str, dict[str, float]]
+    risk: list[dict[str, Any]]
+
+    def industry_var(self, basis: str, level: float = 0.995) -> dict[str, Any]:
+        key = {"scope": "industry", "basis": basis, "measure": "var", "level": level}
+        return next(row for row in self.risk if key.items() <= row.items())
+
+
+def draw_seconds() -> float:
+    """The yardstick: NumPy's time for one standard normal."""
+    generator, out, times = np.random.Generator(np.random.SFC64()), np.empty(2**16), []
+    for _ in range(200):
+        start = time.perf_counter()
+        generator.standard_normal(out=out)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)) / len(out)
+
+
+def time_command(arguments: Sequence[object], **settings: str) -> Command:
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        start = time.perf_counter()
+        process = psutil.Popen(list(map(str, arguments)), stdout=output, stderr=errors, env=os.environ | settings)
+        memory = largest = 0
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                each = [one.memory_full_info() for one in (process, *process.children(recursive=True))]
+                memory = max(memory, sum(getattr(one, "pss", one.rss) for one in each))
+                largest = max(largest, *(one.rss for one in each))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
+        wall = time.perf_counter() - start
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            raise subprocess.SubprocessError(f"{arguments} failed:\n{errors.read()[-2000:]}")
+        return Command(wall, memory, largest, output.read())
+
+
+def time_riskagg(model: Path, *options: object, workers: int = 2) -> Command:
+    """The whole command, from a cold start."""
+    out = model.with_name("run")
+    try:
+        command = Path(sys.executable).with_name("riskagg")
+        return time_command(
+            [command, "run", model, "--out", out, "--workers", workers, *options],
+            PREFECT_HOME=str(model.with_name("prefect")),
+        )
+    finally:
+        shutil.rmtree(out, ignore_errors=True)
+
+
+def time_peer(python: Path, peer: str, workload: str, scenarios: int) -> tuple[Command, dict[str, Any]]:
+    command = time_command([python, Path(__file__).with_name("peers.py"), peer, workload, scenarios])
+    return command, json.loads(command.output.splitlines()[-1])
+
+
+def _cpu_seconds(processes: Iterable[psutil.Process]) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+def warm_runs(model: Path, runs: Iterable[RunOptions], warm_up: int = 70_000) -> list[Measured]:
+    """Whole runs on two workers that a small run has warmed."""
+    out, measured = model.with_name("run"), []
+    with LocalWorkers(2) as pool:
+        client, driver = pool.client(), psutil.Process()
+        everyone = [driver, *driver.children(recursive=True)]
+        serial = [driver, psutil.Process(client.run_on_scheduler(os.getpid))]
+
+        def counters() -> np.ndarray:
+            tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+            return np.array([_cpu_seconds(everyone), _cpu_seconds(serial), time.perf_counter(), tasks])
+
+        for options in (RunOptions(scenarios=warm_up), *runs):
+            before = counters()
+            folder = run_solvency(model, replace(options, out=str(out), where=Where(scheduler=client, prefect=False)))
+            cpu, alone, wall, tasks = counters() - before
+            risk = folder.read_table("risk.parquet").to_pylist()
+            measured.append(Measured(cpu, alone, wall, int(tasks), folder.manifest()["timings"], risk))
+            shutil.rmtree(out)
+    return measured[1:]
+
+
+def measure(model: Path, *, repeats: int = 5, scenarios: int | None = None, warm_up: int = 70_000) -> Measured:
+    """The median run by CPU time."""
+    runs = warm_runs(model, [RunOptions(scenarios=scenarios)] * repeats, warm_up)
+    return sorted(runs, key=lambda run: run.cpu)[repeats // 2]
+
+
+def table(rows: Iterable[Mapping[str, object]]) -> None:
+    first, *rest = rows
+    lines = [list(first), ["---"] * len(first), *(row.values() for row in (first, *rest))]
+    print(*(f"| {' | '.join(map(str, line))} |" for line in lines), "", sep="\n", flush=True)

@@ -1,0 +1,119 @@
+"""The benchmark models. Everything in them is synthetic."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import yaml
+
+from riskcore.distributions import from_spec
+
+Model = dict[str, Any]
+
+GUMBEL = {"family": "gumbel", "theta": 1.21349}
+TEN_LINES = [f"line-{k:02d}" for k in range(1, 11)]
+SEVERITIES = [
+    {"family": "lognormal", "mu": 7.5, "sigma": 1.6},
+    {"family": "beta", "a": 0.15, "b": 8, "basis": "sum_insured"},
+    {"family": "pareto", "shape": 2.2, "scale": 6000},
+    {"family": "mbbefd", "c": 4, "basis": "sum_insured"},
+]
+_ROWS_A_GROUP = 1_000_000
+_DEDUCTIBLES = [0.0, 250.0, 1000.0]
+
+
+def write(model: Model, folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "model.yaml").write_text(yaml.safe_dump(model, sort_keys=False))
+    return folder / "model.yaml"
+
+
+def workload_a(scenarios: int = 5_000_000) -> Model:
+    """Ten lognormal lines under a Gumbel copula."""
+    ratios = [{"family": "lognormal", "mu": math.log(k), "sigma": 0.25} for k in range(1, 11)]
+    return {
+        "simulation": {"scenarios": scenarios, "levels": [0.995]},
+        "tables": {"premiums": [{"company": "one", "line": line, "premium": 1} for line in TEN_LINES]},
+        "lines": {line: {"loss_ratio": ratio} for line, ratio in zip(TEN_LINES, ratios, strict=True)},
+        "dependence": GUMBEL,
+    }
+
+
+def workload_b(scenarios: int = 100_000, method: str = "exact") -> Model:
+    """Ten lines of Poisson(200) lognormal claims with 150 xs 50 on each, under the same copula."""
+    line = {"frequency": {"rate": 200}, "severity": {"family": "lognormal", "mu": 0, "sigma": 1.6}}
+    layers = [{"retention": 50, "limit": 150}]
+    return {
+        "simulation": {"scenarios": scenarios, "levels": [0.995], "method": method},
+        "tables": {"policies": [{"company": "one", "line": name} for name in TEN_LINES]},
+        "lines": dict.fromkeys(TEN_LINES, line),
+        "dependence": GUMBEL,
+        "reinsurance": [{"name": "xl", "line": name, "type": "excess_of_loss", "layers": layers} for name in TEN_LINES],
+    }
+
+
+def workload_c(
+    folder: Path, policies: int = 10_000_000, companies: int = 30, scenarios: int = 1_000_000, claims: int = 1_000_000
+) -> Model:
+    """A whole market with a million claims a year. Writes its policies, in no order, as one Parquet file.
+
+    Company and line sizes fall off as 1/rank. Thirty of a line's claims a year reach its excess of loss.
+    """
+    generator = np.random.default_rng(1)
+    names, lines = [f"company-{k:03d}" for k in range(companies)], [f"line-{k:02d}" for k in range(16)]
+    company_shares, line_shares = (1 / np.arange(1, k + 1) / (1 / np.arange(1, k + 1)).sum() for k in (companies, 16))
+    severities = [SEVERITIES[k % len(SEVERITIES)] for k in range(len(lines))]
+    rate = claims / policies
+
+    def sums_insured(count: int) -> np.ndarray:
+        return generator.lognormal(12, 1.2, count)
+
+    treaties, mean_claims = [], []
+    for line, severity, share in zip(lines, severities, line_shares, strict=True):
+        sizes = sums_insured(1_000_000)
+        law = from_spec({key: value for key, value in severity.items() if key != "basis"})
+        paid = np.minimum(law.sample(len(sizes), generator) * (sizes if "basis" in severity else 1), sizes)
+        retention = float(f"{np.quantile(paid, 1 - 30 / (claims * share)):.2g}")
+        layers = [{"retention": retention, "limit": 10 * retention, "loading": 0.3}]
+        treaties.append({"name": "xl", "line": line, "type": "excess_of_loss", "layers": layers})
+        mean_claims.append(paid.mean())
+
+    folder.mkdir(parents=True, exist_ok=True)
+    writer = None
+    for start in range(0, policies, _ROWS_A_GROUP):
+        count = min(_ROWS_A_GROUP, policies - start)
+        line = generator.choice(len(lines), count, p=line_shares)
+        columns = {
+            "policy_id": pc.binary_join_element_wise("P", pa.array(np.arange(start, start + count)).cast("string"), ""),
+            "company": pa.array(names).take(generator.choice(companies, count, p=company_shares)),
+            "line": pa.array(lines).take(line),
+            "sum_insured": sums_insured(count),
+            "deductible": generator.choice(_DEDUCTIBLES, count),
+            "premium": 1.25 * rate * np.array(mean_claims)[line] * generator.lognormal(-0.02, 0.2, count),
+        }
+        table = pa.table(columns)
+        writer = writer or pq.ParquetWriter(folder / "policies.parquet", table.schema)
+        writer.write_table(table)
+    assert writer
+    writer.close()
+
+    premium = 1.25 * claims * float(line_shares @ mean_claims)
+    frequency = {"rate": rate, "market_cv": 0.1, "company_cv": 0.05}
+    groups = [{"theta": 1.5 + k / 4, "members": lines[4 * k : 4 * k + 4]} for k in range(4)]
+    return {
+        "simulation": {"scenarios": scenarios},
+        "tables": {
+            "policies": "policies.parquet",
+            "companies": [
+                {"company": name, "capital": round(0.15 * premium * float(share)), "expense_ratio": 0.15}
+                for name, share in zip(names, company_shares, strict=True)
+            ],
+        },
+        "lines": {line: {"frequency": frequency, "severity": law} for line, law in zip(lines, severities, strict=True)},
+        "dependence": {**GUMBEL, "members": groups},
+        "reinsurance": treaties,
+    }
