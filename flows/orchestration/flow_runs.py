@@ -14,7 +14,7 @@ import psutil
 from prefect import flow, get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.context import FlowRunContext
-from prefect.exceptions import CancelledRun
+from prefect.exceptions import CancelledRun, ObjectNotFound
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 from prefect.states import Cancelled, Crashed
 
@@ -55,6 +55,7 @@ def run_as_flow(kind: str, title: str, body: Callable[[Recorder], T]) -> T:
         return body(recorder)
     recorders: list[PrefectRecorder] = []
     results: list[T] = []
+    stops: list[RunCancelled] = []
 
     @flow(name=kind, flow_run_name=literal(title), persist_result=False)
     def run() -> Any:
@@ -62,11 +63,12 @@ def run_as_flow(kind: str, title: str, body: Callable[[Recorder], T]) -> T:
         assert context
         recorders.append(PrefectRecorder(context))
         context.client.update_flow_run_labels(recorders[0].id, {DRIVER: _driver(os.getpid())})
-        if server := home.standing_server():
-            terminal.note(f"Follow the run at {ui_url(server)}/runs/flow-run/{recorders[0].id}")
+        if api == home.standing_server():
+            terminal.note(f"Follow the run at {ui_url(api)}/runs/flow-run/{recorders[0].id}")
         try:
             results.append(body(recorders[0]))
         except RunCancelled as error:
+            stops.append(error)
             return Cancelled(message=str(error))
         return None
 
@@ -74,13 +76,13 @@ def run_as_flow(kind: str, title: str, body: Callable[[Recorder], T]) -> T:
         try:
             _close_abandoned()
             run()
-        except httpx.HTTPError as error:
+        except (httpx.HTTPError, ObjectNotFound, CancelledRun) as error:
+            if stops:
+                raise stops[0] from None
             if not results:
                 raise ConnectionError(f"the Prefect server at {api} failed: {error}".partition("\n")[0]) from error
             recorders[0].lost = True
             terminal.warning("the run is finished, but Prefect's server did not hear of its end")
-        except CancelledRun as error:
-            raise RunCancelled(str(error)) from None
         finally:
             for recorder in recorders:
                 recorder.settle()

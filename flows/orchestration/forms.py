@@ -64,8 +64,12 @@ def _field(option: inspect.Parameter, model: str) -> inspect.Parameter:
     """The option as a flow's parameter, with the command line's own help and bounds."""
     kind, info = get_args(option.annotation)
     served_model = option.name == "model" and option.default is option.empty
+    default = model if served_model else option.default
+    if kind == str | None and default is None:
+        # A plain box, where an optional one would first ask for a type.
+        kind, default = str, ""
     return option.replace(
         kind=option.KEYWORD_ONLY,
         annotation=Annotated[kind, Field(description=info.help, ge=info.min, le=info.max)],
-        default=model if served_model else option.default,
+        default=default,
     )

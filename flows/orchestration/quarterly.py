@@ -25,7 +25,7 @@ def solvency(
     model: str,
     out: str,
     timetable: Timetable,
-    quarter: str | None = None,
+    quarter: str = "",
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:

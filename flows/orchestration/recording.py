@@ -15,6 +15,7 @@ from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.context import FlowRunContext
 from prefect.events import emit_event
 from prefect.events.worker import EventsWorker
+from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 
 from flows import terminal
@@ -25,10 +26,11 @@ T = TypeVar("T")
 SETTLE_SECONDS = 20.0
 CHECK_SECONDS = 2.0
 TABLE_ROWS = 500
+RESUME = "repeat the command to resume it"
 
 
 class RunCancelled(InterruptedError):
-    """Someone cancelled the run in Prefect's UI."""
+    """Someone cancelled or deleted the run in Prefect."""
 
 
 class PrefectRecorder(Recorder):
@@ -45,9 +47,11 @@ class PrefectRecorder(Recorder):
         self._checked = time.monotonic()
 
     def stage(self, name: str, work: Callable[[], T]) -> T:
+        self.check()
+        if self.lost:
+            return work()
         # The result goes round Prefect, which would otherwise walk through it.
         results: list[T] = []
-        self.check()
         self._stages += 1
 
         @task(name=name, task_run_name=literal(name), cache_policy=NO_CACHE, persist_result=False)
@@ -58,17 +62,23 @@ class PrefectRecorder(Recorder):
         return results[0]
 
     def log(self, text: str, *, warning: bool = False) -> None:
-        get_run_logger().log(logging.WARNING if warning else logging.INFO, "%s", terminal.plain(text).plain)
+        if not self.lost:
+            get_run_logger().log(logging.WARNING if warning else logging.INFO, "%s", terminal.plain(text).plain)
 
     def progress(self, label: str) -> Callable[[float], None]:
-        artifact = self._try(label, artifacts.create_progress_artifact, 0.0, description=as_text(label))
-        updated = time.monotonic()
+        artifact, updated = None, time.monotonic()
 
         def update(share: float) -> None:
-            nonlocal updated
-            if artifact and (share == 1 or time.monotonic() > updated + 1):
-                self._try(label, artifacts.update_progress_artifact, artifact, round(100 * share, 1))
-                updated = time.monotonic()
+            nonlocal artifact, updated
+            # A step that is over within the second gets no bar.
+            if not (artifact if share == 1 else time.monotonic() > updated + 1):
+                return
+            percent = round(100 * share, 1)
+            if artifact:
+                self._try(label, artifacts.update_progress_artifact, artifact, percent)
+            else:
+                artifact = self._try(label, artifacts.create_progress_artifact, percent, description=as_text(label))
+            updated = time.monotonic()
 
         return update
 
@@ -100,7 +110,7 @@ class PrefectRecorder(Recorder):
         state = self._try("the run", lambda: self._client.read_flow_run(self.id).state)
         self._checked = time.monotonic()
         if state and (state.is_cancelling() or state.is_cancelled()):
-            raise RunCancelled("the run was cancelled in Prefect; repeat the command to resume it")
+            raise RunCancelled(f"the run was cancelled in Prefect; {RESUME}")
 
     def event(self, name: str, payload: dict[str, Any]) -> None:
         resource = {"prefect.resource.id": f"riskagg.{self._kind}.{self.id}"}
@@ -124,9 +134,12 @@ class PrefectRecorder(Recorder):
     def _try(self, what: str, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         try:
             return None if self.lost else call(*args, **kwargs)
-        except httpx.TransportError:
-            # Each further call would hold the job up with its retries.
+        except ObjectNotFound:
             self.lost = True
+            raise RunCancelled(f"the run was deleted in Prefect; {RESUME}") from None
+        except httpx.TransportError:
+            # Each further call would hold the job up with its retries, and each lost log line would be reported.
+            self.lost, logging.raiseExceptions = True, False
             terminal.warning("Prefect's server has stopped answering; the run goes on without it")
         except Exception as error:
             terminal.warning(f"could not show {what} in Prefect: {str(error).partition(chr(10))[0]}")
