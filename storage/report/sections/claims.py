@@ -1,5 +1,6 @@
 """The market's claims in one year: their distribution and tail, and gross against net."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,6 +15,8 @@ from storage.report.figures import amount, difference, quotient
 from storage.report.run import Row, Run
 
 _BINS = 48
+# The table's points are quantiles, and less than this far apart in probability unless they coincide.
+_ATOM = 0.05
 # A point of the tail that rests on fewer scenarios is mostly noise.
 _LEAST_BEYOND = 5
 
@@ -44,9 +47,19 @@ def curves(run: Run) -> list[Series]:
     """The chance that the market's claims exceed each amount."""
     bases = [("gross", "Gross", COLOURS[1]), ("net", "Net of reinsurance", COLOURS[0])]
     return [
-        Series(label, points(run.rows("exceedance", basis=basis), "value", "probability"), colour)
+        Series(label, _with_atoms(run.rows("exceedance", basis=basis)), colour)
         for basis, label, colour in (bases if run.reinsured else [("net", "Claims", COLOURS[0])])
     ]
+
+
+def _with_atoms(rows: Sequence[Row]) -> list[Point]:
+    """Where claims often take one exact value, as under a stop-loss, the curve stays level and then drops."""
+    curve, before = [], 1.0
+    for value, chance in points(rows, "value", "probability"):
+        if before - chance > _ATOM:
+            curve.append((math.nextafter(value, -math.inf), before))
+        curve.append((value, before := chance))
+    return curve
 
 
 def _life_note(run: Run) -> Text | None:
@@ -62,12 +75,14 @@ def _life_note(run: Run) -> Text | None:
 
 def _distribution(run: Run, mean: float, var: float) -> Chart | None:
     series = curves(run)
-    body = [
-        value for one in series for value, chance in one.points if min(0.001, (1 - run.level) / 2) <= chance <= 0.9995
-    ]
-    if not body or min(body) == max(body):
+    rare = min(0.001, (1 - run.level) / 2)
+    ends = ((one, limit) for one in series for limit in (0.9995, rare))
+    body = [next((value for value, chance in one.points if chance <= limit), one.points[-1][0]) for one, limit in ends]
+    if max(body) - min(body) <= 1e-9 * max(map(abs, body)):
         return None
     edges = np.linspace(min(body), max(body), _BINS + 1)
+    # An atom at either end belongs inside.
+    edges[[0, -1]] = np.nextafter(edges[[0, -1]], [-np.inf, np.inf])
     return plot(
         "How the year's claims are spread",
         Axis(f"Claims{run.unit}"),
@@ -83,11 +98,9 @@ def _var_label(run: Run) -> str:
 
 
 def _steps(curve: Sequence[Point], edges: np.ndarray) -> list[Point]:
-    """A histogram from the exceedance curve. Its first bin holds its lower edge, where claims may have an atom."""
+    """A histogram from the exceedance curve."""
     values, chances = np.array(curve).T
     beyond = np.interp(edges, values, chances, left=1.0)
-    if edges[0] <= values[0]:
-        beyond[0] = 1.0
     return list(zip(np.repeat(edges, 2)[1:-1].tolist(), np.repeat(-np.diff(beyond), 2).tolist(), strict=True))
 
 

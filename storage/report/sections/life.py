@@ -21,7 +21,7 @@ def _mix(row: Row) -> str:
 
 def _risk(row: Row, key: str, paths: int) -> str:
     """No shortfall in n paths bounds its chance at 1 - 0.05^(1/n), with 95% confidence."""
-    simulated = key == "shortfall_probability" and row.get("method") != "closed_form"
+    simulated = key == "shortfall_probability" and row["method"] != "closed_form"
     return figures.chance(row[key], 1 - 0.05 ** (1 / paths) if simulated else None)
 
 
@@ -61,10 +61,12 @@ def life(run: Run) -> Section | None:
 
 def _figures(run: Run, best: dict[str, Row]) -> Table | None:
     rows = [row | {"label": f"As given, by {row['method'].replace('_', ' ')}"} for row in run.rows("life")]
-    rows += [row | {"label": f"Least {_RISKS[key].lower()}"} for key, row in best.items()]
+    # The optima rest on at least the search's paths, so their bound is on the safe side.
+    search = {"method": rows[0]["method"], "paths": run.manifest["inputs"]["strategy"]["scenarios"]}
+    rows += [row | search | {"label": f"Least {_RISKS[key].lower()}"} for key, row in best.items()]
 
     def pair(key: str, heading: str) -> tuple[columns.Column, ...]:
-        shown = columns.figure(heading, lambda row: _risk(row, key, run.answer["scenarios"]))
+        shown = columns.figure(heading, lambda row: _risk(row, key, row.get("paths") or run.answer["scenarios"]))
         return shown, columns.margins(f"{key}_std_error", figures.probability_margin)
 
     return columns.table(

@@ -42,7 +42,7 @@ def _need(run: Run) -> Card:
         f"The requirement covers the underwriting loss in all but {bad_year} years "
         f"({figures.level(run.capital_level)})."
         if required
-        else f"The market's premiums cover its claims and costs even in a year as bad as {bad_year}."
+        else f"The market's premiums are enough even in a year as bad as {bad_year}."
     )
     if finite(profit := -market["expected_underwriting_loss"]) and profit:
         story += f" An average year makes a {'profit' if profit > 0 else 'loss'} of {amount(abs(profit))}."
@@ -95,7 +95,7 @@ def _remarks(run: Run, short: int) -> Iterator[str]:
             held[row["company"]] | row for row in run.rows("standard_formula", regime=regime) if row["company"] in held
         ]:
             count = sum(map(is_short, rows))
-            yield f"Under {label}, {f'{count:,}' if count else 'none'} would be short."
+            yield f"The formula of {label} leaves {words.companies(count) if count else 'no company'} short."
 
 
 def _drivers(run: Run) -> Card:

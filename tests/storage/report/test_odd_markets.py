@@ -1,5 +1,6 @@
 """Markets at the edges: no capital, no mean, no risk, gains for losses, and very many companies."""
 
+import numpy as np
 import pytest
 
 from storage.report import headline_png
@@ -50,6 +51,16 @@ def test_a_degenerate_market_has_a_whole_report(solve, open_report, row, shows, 
     shown = open_report(folder).answer("How much capital")["required, as one pool"]
     assert shows(shown, row(folder, "solvency", company=None)["required_capital"])
     assert headline_png(folder, folder.manifest()).startswith(b"\x89PNG")
+
+
+def test_the_histogram_keeps_atoms_where_they_are(solve, open_report):
+    folder = solve(small_model({"family": "empirical", "values": [0, 0.41, 1], "weights": [5, 3, 2]}, scenarios=20_000))
+    curve = open_report(folder).figure("How the year's claims are spread").locator("> svg path[stroke-linejoin]")
+    _, y = np.array(curve.get_attribute("d")[1:].split(), float).reshape(-1, 2).T
+    heights = y.max() - y[y < y.max()]
+    assert y[0] < y.max() > y[-1]
+    # Four standard errors, and both corners of each step.
+    assert heights / heights.sum() * 2 == pytest.approx([0.5, 0.5, 0.3, 0.3, 0.2, 0.2], abs=4 * 0.5 / 20_000**0.5)
 
 
 def test_four_hundred_companies_stay_small_and_all_who_are_short_are_in_view(solve, open_report):
