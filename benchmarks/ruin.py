@@ -46,7 +46,7 @@ def cell(severity: Distribution, per_sum_insured: bool) -> dict[str, float]:
     cover = Cover.of(profile, severity, rate=0.5, per_sum_insured=per_sum_insured)
     treaty = ExcessOfLoss(name="xl", layers=(Layer(retention=50, limit=500, loading=0.3),))
     book = NetBook.of(cover, Programme.of([treaty], profile["premium"]), 3500.0)
-    return cell_rows("fire", {"a": book}, {"a": 600.0}, [])[0]
+    return cell_rows([{("a", "fire"): book}], {"a": 600.0}, [])[0]
 
 
 def main() -> int:

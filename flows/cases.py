@@ -14,6 +14,7 @@ from riskcore.programme import Programme
 from storage.book import Book
 from storage.model.reinsurance import Programmes, programmes
 from storage.model.schema import Model
+from tasks.batches import joined
 from tasks.prepare import Recipe, Shock, Summary, prepare_line, summarise
 from tasks.simulate import Variant
 
@@ -40,15 +41,17 @@ class Case:
     def recipes(self) -> dict[str, Recipe]:
         """By line, in order of name."""
         held, contracts, found = self.programmes(), self.book.contracts, {}
+        business: dict[str, list[Any]] = {name: [] for name in self.model.lines}
+        for cell in self.book.cells.itertuples():
+            business[cell.line].append(cell)
         for name, spec in sorted(self.model.lines.items()):
-            cells = self.book.cells[self.book.cells["line"] == name].set_index("company")
-            treaties = {company: held[company, name] for company in cells.index if (company, name) in held}
+            cells = business[name]
             found[name] = Recipe(
                 name=name,
                 spec=spec,
-                premiums=cells["premium"].to_dict(),
-                weights=cells["weight"].to_dict(),
-                treaties=treaties,
+                premiums={cell.company: cell.premium for cell in cells},
+                weights={cell.company: cell.weight for cell in cells},
+                treaties={cell.company: held[cell.company, name] for cell in cells if (cell.company, name) in held},
                 profiles=self.book.profiles.get(name),
                 contracts=contracts[contracts["line"] == name] if spec.life and contracts is not None else None,
                 exact=self.model.simulation.method == "exact",
@@ -60,7 +63,7 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`lines` are futures, and `summaries` go with them. Cases that agree on a line share it."""
+    """`lines` are futures of batches of lines, and `summaries` go with the joined batches. Cases may share a line."""
 
     cases: Sequence[Case]
     variants: Sequence[Variant]
@@ -71,24 +74,28 @@ class Prepared:
 def prepare(job: Job, cases: Sequence[Case], *, work: str = "work/", keep_scenarios: bool = True) -> Prepared:
     """Working files will go under `work`. With `keep_scenarios` the first case writes the run's `scenarios/`."""
     recipes: list[Recipe] = []
-
-    def place(recipe: Recipe) -> int:
-        known = next((k for k, other in enumerate(recipes) if other.same_as(recipe)), None)
-        if known is None:
-            recipes.append(recipe)
-        return len(recipes) - 1 if known is None else known
-
-    places = [tuple(map(place, case.recipes().values())) for case in cases]
-    lines = [job.client.submit(prepare_line, recipe, pure=False) for recipe in recipes]
-    summaries = job.gather([job.client.submit(summarise, line, pure=False) for line in lines], "Preparing lines")
-    variants = [
-        Variant(_market(case, [summaries[k] for k in own]), own, f"{work}case-{number}/", keep_scenarios and not number)
-        for number, (case, own) in enumerate(zip(cases, places, strict=True))
-    ]
+    drawn: list[Recipe] = []
+    places = [tuple(_place(recipe, recipes) for recipe in case.recipes().values()) for case in cases]
+    draws = tuple(_place(recipe.drawn_part(), drawn) for recipe in recipes)
+    lines = job.batches(prepare_line, [(recipe,) for recipe in recipes])
+    described = [job.client.submit(summarise, batch, pure=False) for batch in lines]
+    summaries = joined(job.gather(described, "Preparing lines"))
+    variants = []
+    for number, (case, own) in enumerate(zip(cases, places, strict=True)):
+        market = _market(case, [summaries[k] for k in own])
+        variants.append(Variant(market, own, draws, f"{work}case-{number}/", keep_scenarios and not number))
     for summary in summaries:
         for warning in summary.warnings:
             job.warn(warning)
     return Prepared(cases, variants, lines, summaries)
+
+
+def _place(recipe: Recipe, known: list[Recipe]) -> int:
+    """Where the recipe stands in the list, which it joins if it is new."""
+    place = next((k for k, other in enumerate(known) if other.same_as(recipe)), len(known))
+    if place == len(known):
+        known.append(recipe)
+    return place
 
 
 def _market(case: Case, summaries: Sequence[Summary]) -> Market:

@@ -1,13 +1,27 @@
 """The `riskagg` command: its list of subcommands, and how errors become exit statuses."""
 
-import importlib
-import importlib.util
 import sys
 from typing import Annotated
 
 import typer
 
 from flows import terminal
+from flows.commands.aggregate import aggregate
+from flows.commands.check import check
+from flows.commands.compare import compare
+from flows.commands.demo import demo
+from flows.commands.fit_copula import fit_copula
+from flows.commands.fit_severity import fit_severity
+from flows.commands.init import init
+from flows.commands.life import life
+from flows.commands.report import report
+from flows.commands.retention import retention
+from flows.commands.ruin import ruin
+from flows.commands.run import run
+from flows.commands.runs import runs
+from flows.commands.serve import serve
+from flows.commands.stress import stress
+from flows.commands.ui import ui
 from riskcore.errors import InputError
 
 app = typer.Typer(
@@ -19,27 +33,10 @@ app = typer.Typer(
 fit = typer.Typer(help="Fit and rank distributions or copulas.", no_args_is_help=True)
 app.add_typer(fit, name="fit")
 
-for _name in [
-    "demo",
-    "init",
-    "check",
-    "run",
-    "stress",
-    "aggregate",
-    "ruin",
-    "retention",
-    "life",
-    "report",
-    "compare",
-    "runs",
-    "ui",
-    "serve",
-    "fit_severity",
-    "fit_copula",
-]:
-    if importlib.util.find_spec(f"flows.commands.{_name}"):
-        _command = getattr(importlib.import_module(f"flows.commands.{_name}"), _name)
-        (fit if _name.startswith("fit_") else app).command(_name.removeprefix("fit_"))(_command)
+for _command in (demo, init, check, run, stress, aggregate, ruin, retention, life, report, compare, runs, ui, serve):
+    app.command()(_command)
+fit.command("severity")(fit_severity)
+fit.command("copula")(fit_copula)
 
 
 def _show_version(asked: bool) -> None:

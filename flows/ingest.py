@@ -18,6 +18,7 @@ from storage.model.fields import LARGEST_AMOUNT
 from storage.model.schema import Model
 from storage.profiles import ProfileFile
 from tasks import ingest, policy_ids
+from tasks.batches import joined
 
 MOST_COMPANIES = 5_000
 MOST_CELLS = 50_000
@@ -45,9 +46,9 @@ def read_book(
         cells, profiles = job.stage("profile", _add_profiles, job, model, ingested, reading, folder, prefix)
         job.stage("ingest", _report_duplicates, job, inputs, ingested, outcome, reading, folder)
         folder.remove("work/ingest/")
-    joined = _join_cells(job, inputs, model, cells)
-    book = Book(_companies(inputs, joined), joined, profiles, inputs.frame("contracts"))
-    for what, count, most in (("companies", len(book.companies), MOST_COMPANIES), ("cells", len(joined), MOST_CELLS)):
+    frame = _join_cells(job, inputs, model, cells)
+    book = Book(_companies(inputs, frame), frame, profiles, inputs.frame("contracts"))
+    for what, count, most in (("companies", len(book.companies), MOST_COMPANIES), ("cells", len(frame), MOST_CELLS)):
         if count > most:
             raise InputError(
                 f"the tables hold {count:,} {what}, and the limit is {most:,}; "
@@ -95,15 +96,13 @@ def _ingest(
 def _add_profiles(
     job: Job, model: Model, ingested: Sequence[ingest.Ingested], reading: ingest.Reading, folder: RunFolder, prefix: str
 ) -> tuple[list[dict[str, Any]], dict[str, ProfileFile]]:
-    files, futures = {}, []
+    files, calls = {}, []
     for number, (name, line) in enumerate(sorted(model.lines.items())):
         if stretches := [batch.lines[name] for batch in ingested if name in batch.lines]:
             if line.kind == "policy":
                 files[name] = ProfileFile(folder.location, f"{prefix}profiles/line-{number:03d}.parquet")
-            futures.append(
-                job.client.submit(ingest.add_profiles, name, stretches, reading, folder, files.get(name), pure=False)
-            )
-    return [cell for cells in job.gather(futures, "Adding up risk profiles") for cell in cells], files
+            calls.append((name, stretches, reading, folder, files.get(name)))
+    return joined(joined(job.gather(job.batches(ingest.add_profiles, calls), "Adding up risk profiles"))), files
 
 
 def _report_duplicates(

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
@@ -11,6 +11,7 @@ from flows import terminal
 from flows.progress import progress
 from riskcore.errors import InputError
 from tasks import cluster
+from tasks.batches import each
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -106,6 +107,12 @@ class Job:
                 self._recorder.check()
 
             return self._workers().gather(waiting, advance)
+
+    def batches(self, task: Callable[..., Any], arguments: Sequence[Sequence[Any]]) -> list[Any]:
+        """Futures of lists that, joined, hold `task(*own)` for each of the arguments: two batches for each thread."""
+        count = min(2 * self.threads, len(arguments))
+        shares = (arguments[k * len(arguments) // count : (k + 1) * len(arguments) // count] for k in range(count))
+        return [self.client.submit(each, task, share, pure=False) for share in shares]
 
     def share(self, folder: "RunFolder", inputs: Iterable[str] = ()) -> None:
         """Check that a cluster's workers, and any that join later, can use the claimed folder and the inputs."""

@@ -19,6 +19,7 @@ from riskcore.ruin.book import FINE, NetBook
 from storage.folder import RunFolder
 from storage.model.file import load_model
 from tasks import ruin as tasks
+from tasks.batches import joined
 from tasks.loss_history import market_loss_ratios
 
 
@@ -62,8 +63,8 @@ def _solve(run: Run, choice: Choice, asked: ruin.Questions) -> tuple[NetBook, di
     case = cells.read_case(job, inputs, run.folder)
     chosen = cells.picked(case, lines, choice.company)
     with located(inputs.file.name):
-        found = job.stage("prepare", job.gather, net_books(job, case, chosen, FINE).values(), "Netting claims")
-        book = NetBook.pooled([book for line in found for book in line.values()])
+        found = job.stage("prepare", job.gather, net_books(job, case, chosen, FINE), "Netting claims")
+        book = NetBook.pooled([book for line in joined(found) for book in line.values()])
         return book, job.stage("ruin", _answer, job, inputs, case, chosen, book, choice, asked)
 
 

@@ -1,7 +1,6 @@
 """The solvency run's table of ultimate ruin: the industry's pooled policy lines, each company's, and each cell."""
 
 import math
-from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -11,6 +10,7 @@ from flows.cases import Case
 from flows.job import Job
 from riskcore.ruin.book import QUICK
 from tasks import ruin as tasks
+from tasks.batches import joined
 
 _COMPANIES_A_TASK = 64
 SCHEMA = pa.schema(
@@ -30,25 +30,21 @@ def ultimate_ruin_tables(job: Job, case: Case) -> dict[str, pa.Table]:
 def _table(job: Job, case: Case) -> pa.Table:
     cells = case.book.cells[case.book.cells["line"].isin(case.model.lines_of("policy"))]
     capitals = case.book.companies.set_index("company")["capital"].to_dict()
-    unpriced, submit = cells[cells["premium"] == 0], job.client.submit
+    unpriced = [(cell.company, cell.line) for cell in cells.itertuples() if cell.premium == 0]
+    submit = job.client.submit
     books, writers = net_books(job, case, cells, QUICK), sorted(cells["company"].unique())
     pools: list[dict[str | None, float]] = [{None: math.fsum(capitals.values())}]
     for start in range(0, len(writers), _COMPANIES_A_TASK):
         pools.append({name: capitals[name] for name in writers[start : start + _COMPANIES_A_TASK]})
-    futures = [
-        submit(tasks.pooled_rows, pool, list(unpriced["company"]), *books.values(), pure=False) for pool in pools
-    ]
-    for line, future in books.items():
-        without_premium = list(unpriced["company"][unpriced["line"] == line])
-        futures.append(submit(tasks.cell_rows, line, future, capitals, without_premium, pure=False))
-    return pa.Table.from_pylist(list(chain.from_iterable(job.gather(futures, "Ultimate ruin"))), SCHEMA)
+    futures = [submit(tasks.pooled_rows, pool, unpriced, books, pure=False) for pool in pools]
+    futures += [submit(tasks.cell_rows, batch, capitals, unpriced, pure=False) for batch in books]
+    return pa.Table.from_pylist(joined(job.gather(futures, "Ultimate ruin")), SCHEMA)
 
 
-def net_books(job: Job, case: Case, cells: pd.DataFrame, per_octave: int) -> dict[str, Any]:
-    """By line, a future of the books of these cells."""
-    expenses, recipes = case.book.companies.set_index("company")["expense_ratio"], case.recipes()
-    incomes = cells.assign(income=cells["premium"] * (1 - cells["company"].map(expenses))).set_index("company")
-    return {
-        line: job.client.submit(tasks.line_books, recipes[line], own["income"].to_dict(), per_octave, pure=False)
-        for line, own in incomes.groupby("line")
-    }
+def net_books(job: Job, case: Case, cells: pd.DataFrame, per_octave: int) -> list[Any]:
+    """Futures of batches of lines, each line with the books of these cells."""
+    expenses, recipes = case.book.companies.set_index("company")["expense_ratio"].to_dict(), case.recipes()
+    incomes: dict[str, dict[str, float]] = {}
+    for cell in cells.itertuples():
+        incomes.setdefault(cell.line, {})[cell.company] = cell.premium * (1 - expenses[cell.company])
+    return job.batches(tasks.line_books, [(recipes[line], own, per_octave) for line, own in incomes.items()])

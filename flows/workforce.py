@@ -31,6 +31,7 @@ class Workforce:
         self._present: dict[str, int] = {}
         self._clocks: dict[str, float] = {}
         self._used = 0.0
+        self._worked = True
         self._idle_since: float | None = None
         self._called = 0.0
 
@@ -57,7 +58,8 @@ class Workforce:
 
     def cpu_seconds(self) -> float:
         """What the workers have used since `assemble`, but for the last moments of any that died."""
-        if self.client.status == "running":
+        if self._worked and self.client.status == "running":
+            self._worked = False
             with suppress(OSError, CancelledError):
                 clocks = dict(self.client.run(cpu_clock, on_error="ignore").values())
                 clocks.pop(cpu_clock()[0], None)
@@ -68,7 +70,7 @@ class Workforce:
     def gather(self, futures: Sequence[Future], advance: Callable[[int], None]) -> list[Any]:
         """The results in order. `advance` hears how many are done, at least twice a second."""
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        done = 0
+        done, self._worked = 0, True
         try:
             with self._explained():
                 for future in futures:

@@ -61,8 +61,12 @@ class Line(Protocol):
     @property
     def programmes(self) -> Sequence[Programme]: ...
 
+    @property
+    def events(self) -> Mapping[str, Floats]:
+        """By company, the totals of claims that every year suffers besides, as under a catastrophe stress."""
+
     def totals(self, n: int, streams: Streams, stratified: bool = False) -> Iterator[Floats]:
-        """For each cell in turn, its programme's totals in n independent years."""
+        """For each cell in turn, its programme's totals in n independent years, without the events."""
 
 
 def _draw(table: QuantileTable, n: int, streams: Streams, stratified: bool = False) -> Floats:
@@ -76,12 +80,9 @@ def _factors(cv: float, n: int, streams: Streams, stratified: bool = False) -> F
 
 @dataclass(frozen=True, eq=False)
 class PolicyCell:
-    """`event` holds the totals of claims that every scenario suffers, as under a catastrophe stress."""
-
     programme: Programme
     singly: ClaimSource
     small: tuple[SmallClaims, ...]
-    event: Floats | None = None
 
     @classmethod
     def of(cls, cover: Cover, programme: Programme, table: QuantileTable, *, exact: bool = False) -> "PolicyCell":
@@ -94,8 +95,6 @@ class PolicyCell:
             self.programme.add_claims(*chunk, totals)
         for group in self.small:
             group.add(factors, self.programme, streams, totals)
-        if self.event is not None:
-            totals += self.event[:, None]
         return totals
 
 
@@ -107,6 +106,7 @@ class PolicyLine:
     cells: tuple[PolicyCell, ...]
     market_cv: float
     company_cv: float
+    events: Mapping[str, Floats]
 
     @classmethod
     def of(
@@ -126,7 +126,7 @@ class PolicyLine:
         for company, (cover, programme) in sorted(books.items()):
             cell = PolicyCell.of(cover, programme, tables[cover.severity], exact=exact)
             event = (events or {}).get(company)
-            cells.append(replace(cell, event=event))
+            cells.append(cell)
             mean, variance = map(float, cover.yearly_cumulants().sum(axis=1))
             sd = math.sqrt(variance + both_factors * mean**2) if math.isfinite(variance) else math.inf
             added = 0.0 if event is None else float(event[0])
@@ -137,7 +137,7 @@ class PolicyLine:
             own_variance += variance + (both_factors - market_cv**2) * mean**2
         line_sd = math.sqrt(own_variance + (market_cv * line_mean) ** 2) if math.isfinite(own_variance) else math.inf
         outline = LineOutline(name, tuple(outlines), line_mean + event_loss, line_sd)
-        return cls(outline, tuple(cells), market_cv, company_cv)
+        return cls(outline, tuple(cells), market_cv, company_cv, events or {})
 
     @property
     def programmes(self) -> Sequence[Programme]:
@@ -165,7 +165,7 @@ class LossRatioLine:
     volume: float
     shares: Floats
     company_cv: float
-    events: Floats
+    events: Mapping[str, Floats]
 
     @classmethod
     def of(
@@ -192,7 +192,8 @@ class LossRatioLine:
         mean, sd = (volume * ratio.mean, volume * ratio.sd) if volume else (0.0, 0.0)
         outline = LineOutline(name, tuple(cells), mean + float(added.sum()), sd)
         programmes = tuple(books[company][1] for company in companies)
-        return cls(outline, programmes, QuantileTable.of(ratio), volume, shares, company_cv * noisy, added)
+        totals = {company: np.array([loss]) for company, loss in (events or {}).items()}
+        return cls(outline, programmes, QuantileTable.of(ratio), volume, shares, company_cv * noisy, totals)
 
     def totals(self, n: int, streams: Streams, stratified: bool = False) -> Iterator[Floats]:
         market = _draw(self.ratio, n, streams.under("ratio"), stratified)
@@ -201,5 +202,5 @@ class LossRatioLine:
             noises = (_factors(self.company_cv, n, streams.under("company", c.company)) for c in self.outline.cells)
             weights = [share * (noise + 1e-200) for share, noise in zip(self.shares, noises, strict=True)]
             market *= self.volume / sum(weights)
-        for weight, event in zip(weights, self.events, strict=True):
-            yield (market * weight + event if event else market * weight)[None]
+        for weight in weights:
+            yield (market * weight)[None]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from riskcore.copulas import Copula
@@ -12,6 +12,7 @@ from riskcore.programme import Cession, Programme
 from riskcore.streams import Streams
 
 BASES = ("gross", "net")
+_layout = lru_cache(maxsize=64)(Layout)
 
 
 class Series(NamedTuple):
@@ -63,7 +64,7 @@ class Market:
 
     def layouts(self, levels: tuple[float, ...] | None = None) -> list[Layout]:
         """Each block's digest layout."""
-        by_size = {n: Layout(n, levels or self.levels, self.width) for n in set(self.sizes)}
+        by_size = {n: _layout(n, levels or self.levels, self.width) for n in set(self.sizes)}
         return [by_size[n] for n in self.sizes]
 
     @cached_property

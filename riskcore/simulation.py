@@ -50,13 +50,20 @@ class Block:
     reinstatement_due: dict[int, Floats]
 
 
-def simulate_line(line: Line, market: Market, block: int) -> LineYears:
-    layout = market.layouts()[block]
+def draw_line(line: Line, market: Market, block: int) -> Iterable[Floats]:
     streams = market.streams(block).under("line", line.outline.name)
+    return line.totals(market.sizes[block], streams, market.stratified)
+
+
+def simulate_line(line: Line, market: Market, block: int, drawn: Iterable[Floats] | None = None) -> LineYears:
+    """`drawn` spares the drawing, if a line that differs only in its events or unpaid recoveries has done it."""
+    layout = market.layouts()[block]
     cells = line.outline.cells
     years = LineYears([], [], np.zeros(layout.n), {}, [], [])
-    simulated = zip(cells, line.programmes, line.totals(layout.n, streams, market.stratified), strict=True)
+    simulated = zip(cells, line.programmes, drawn or draw_line(line, market, block), strict=True)
     for index, (cell, programme, totals) in enumerate(simulated):
+        if cell.company in line.events:
+            totals = totals + line.events[cell.company][:, None]
         net, outcomes = programme.settle(totals)
         years.gross.append(totals[0])
         years.net.append(net if outcomes else None)

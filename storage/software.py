@@ -15,6 +15,7 @@ def numerical_versions() -> dict[str, str]:
     return {name: version(name) for name in NUMERICAL}
 
 
+@cache
 def versions() -> dict[str, str]:
     others = {name: version(name) for name in ("pandas", "pyarrow", "dask", "distributed", "prefect")}
     return {"python": platform.python_version(), **numerical_versions(), **others}

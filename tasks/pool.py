@@ -21,6 +21,8 @@ from typing import Any
 PRELOAD = ("tasks.preflight", "tasks.ingest", "tasks.prepare", "tasks.settle", "tasks.measure", "tasks.ruin")
 LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 SETTINGS = {
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.tick.interval": "500ms",
     "distributed.comm.require-encryption": False,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],

@@ -18,6 +18,9 @@ from riskcore.treaties import Surplus, Treaty
 from storage.model import lines as schema
 from storage.profiles import ProfileFile
 
+_RAREST = 2.0**-53
+_LARGEST_LOSS = 1e100
+
 
 @dataclass(frozen=True)
 class Shock:
@@ -52,6 +55,10 @@ class Recipe:
     seed: int = 0
     shock: Shock = field(default_factory=Shock)
 
+    def drawn_part(self) -> "Recipe":
+        """Without what is added once the claims are drawn."""
+        return replace(self, shock=replace(self.shock, unpaid=0.0, damage=0.0, by_company={}))
+
     def same_as(self, other: "Recipe") -> bool:
         if (self.contracts is None) != (other.contracts is None):
             return False
@@ -72,10 +79,13 @@ def prepare_line(recipe: Recipe) -> Line:
     return {"policy": _policy_line, "loss_ratio": _loss_ratio_line, "life": _life_line}[recipe.spec.kind](recipe)
 
 
-def summarise(line: Line) -> Summary:
-    if isinstance(line, LifeLine):
-        return Summary(line.outline, line.book.checks, line.book.warnings)
-    return Summary(line.outline)
+def summarise(lines: Sequence[Line]) -> list[Summary]:
+    return [
+        Summary(line.outline, line.book.checks, line.book.warnings)
+        if isinstance(line, LifeLine)
+        else Summary(line.outline)
+        for line in lines
+    ]
 
 
 def policy_cells(recipe: Recipe) -> dict[str, tuple[Profile, Cover, Programme]]:
@@ -98,6 +108,8 @@ def policy_cells(recipe: Recipe) -> dict[str, tuple[Profile, Cover, Programme]]:
             frequency_factor=shock.frequency,
             severity_factor=shock.severity,
         )
+        with np.errstate(over="ignore"):
+            _refuse_overflow(recipe, np.minimum(cover.severity.isf(_RAREST) * cover.scale, cover.cap).max())
         treaties = recipe.treaties.get(company, ())
         sums_insured = profile["sum_insured"]
         for treaty in treaties:
@@ -109,6 +121,14 @@ def policy_cells(recipe: Recipe) -> dict[str, tuple[Profile, Cover, Programme]]:
         programme = Programme.of(treaties, band_premiums(profile, recipe.premiums[company], spec.rate), sums_insured)
         cells[company] = profile, cover, replace(programme, unpaid=shock.unpaid)
     return cells
+
+
+def _refuse_overflow(recipe: Recipe, largest: float) -> None:
+    if not largest <= _LARGEST_LOSS:
+        raise InputError(
+            f"lines.{recipe.name}: a loss could exceed {_LARGEST_LOSS:g}, which is past safe arithmetic; check the "
+            "parameters (mu and sigma are those of the logarithm)"
+        )
 
 
 def band_premiums(profile: Profile, premium: float, rate: float | None) -> Floats:
@@ -149,11 +169,14 @@ def _loss_ratio_line(recipe: Recipe) -> Line:
     for company, premium in recipe.premiums.items():
         programme = Programme.of(recipe.treaties.get(company, ()), np.array([premium]))
         books[company] = recipe.weights[company], replace(programme, unpaid=recipe.shock.unpaid)
+    ratio = schema.distribution_of(recipe.spec.loss_ratio)
+    volume = math.fsum(recipe.premiums.values()) * recipe.shock.loss_ratio
+    _refuse_overflow(recipe, volume * max(float(ratio.isf(_RAREST)), -float(ratio.ppf(_RAREST))))
     return LossRatioLine.of(
         recipe.name,
         books,
-        schema.distribution_of(recipe.spec.loss_ratio),
-        math.fsum(recipe.premiums.values()) * recipe.shock.loss_ratio,
+        ratio,
+        volume,
         company_cv=recipe.spec.company_cv or 0.0,
         events=recipe.shock.by_company,
     )
@@ -166,6 +189,7 @@ class LifeLine:
     outline: LineOutline
     programmes: tuple[Programme, ...]
     book: Any
+    events: Mapping[str, Floats] = field(default_factory=dict)
 
     def totals(self, n: int, streams: Streams, stratified: bool = False) -> Iterator[Floats]:
         return iter(self.book.losses(n, streams)[:, None])

@@ -8,38 +8,40 @@ from typing import Any
 from riskcore.ruin import adjust
 from riskcore.ruin.book import QUICK, NetBook
 from riskcore.ruin.ultimate import Effort, ultimate_ruin
+from tasks.batches import joined
 from tasks.prepare import Recipe, policy_cells
 
 Row = dict[str, Any]
+Cell = tuple[str, str]  # company, line
+Books = dict[Cell, NetBook]
 ASSUMPTION = "Assumes independent Poisson claims: no frequency factor, no copula, and the same book for ever."
 # About a millisecond a cell.
 _BRISK = Effort(gap=0.02, products=2**19)
 
 
-def line_books(recipe: Recipe, incomes: Mapping[str, float], per_octave: int = QUICK) -> dict[str, NetBook]:
+def line_books(recipe: Recipe, incomes: Mapping[str, float], per_octave: int = QUICK) -> Books:
     """The books of the companies in `incomes`, which holds their premiums in this line less expenses."""
     cells = policy_cells(recipe)
-    return {company: NetBook.of(*cells[company][1:], income, per_octave) for company, income in incomes.items()}
+    return {(name, recipe.name): NetBook.of(*cells[name][1:], income, per_octave) for name, income in incomes.items()}
 
 
-def cell_rows(
-    line: str, books: Mapping[str, NetBook], capitals: Mapping[str, float], unpriced: Sequence[str]
-) -> list[Row]:
+def cell_rows(lines: Sequence[Books], capitals: Mapping[str, float], unpriced: Sequence[Cell]) -> list[Row]:
     return [
         {"scope": "company_line", "company": company, "line": line}
-        | _figures(book, capitals[company], priced=company not in unpriced)
-        for company, book in books.items()
+        | _figures(book, capitals[company], priced=(company, line) not in unpriced)
+        for books in lines
+        for (company, line), book in books.items()
     ]
 
 
 def pooled_rows(
-    capitals: Mapping[str | None, float], unpriced: Sequence[str], *lines: Mapping[str, NetBook]
+    capitals: Mapping[str | None, float], unpriced: Sequence[Cell], batches: Sequence[Sequence[Books]]
 ) -> list[Row]:
     """For each of these companies, all its policy lines as one stream of claims. None stands for the industry."""
-    rows = []
+    rows, lines = [], joined(batches)
     for name, capital in capitals.items():
-        books = [book for line in lines for company, book in line.items() if name in (None, company)]
-        priced = not unpriced if name is None else name not in unpriced
+        books = [book for line in lines for (company, _), book in line.items() if name in (None, company)]
+        priced = not any(name in (None, company) for company, _ in unpriced)
         scope = "industry" if name is None else "company"
         rows.append({"scope": scope, "company": name} | _figures(NetBook.pooled(books), capital, priced=priced))
     return rows

@@ -13,6 +13,7 @@ from riskcore.market import Series
 from riskcore.simulation import reordering, simulate_line
 from storage import scenarios
 from storage.folder import RunFolder
+from tasks.batches import joined
 from tasks.settle import Accounts, underwriting_losses
 from tasks.simulate import Variant
 
@@ -35,7 +36,7 @@ class RuinSums:
 
 def ruin_sums(
     variant: Variant,
-    lines: Sequence[Line],
+    batches: Sequence[Sequence[Line]],
     accounts: Accounts,
     whose: Sequence[str | None],
     block: int,
@@ -55,7 +56,7 @@ def ruin_sums(
 
     reorder = reordering(market, block)
     for column, outline in enumerate(market.lines):
-        years = simulate_line(lines[variant.lines[column]], market, block)
+        years = simulate_line(joined(batches)[variant.lines[column]], market, block)
         cells: dict[str | None, tuple[Floats, Floats]] = {
             cell.company: (gross, gross if net is None else net)
             for cell, gross, net in zip(outline.cells, years.gross, years.net, strict=True)

@@ -1,9 +1,10 @@
 """Simulate a block of scenarios and write its part, for one market or for several variants of it."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +12,12 @@ import pyarrow as pa
 from riskcore.arrays import Floats
 from riskcore.lines import Line
 from riskcore.market import Market
-from riskcore.simulation import Block, LineYears, link, simulate_line
+from riskcore.simulation import Block, LineYears, draw_line, link, simulate_line
 from storage import scenarios
 from storage.digest_files import DigestFiles
 from storage.folder import RunFolder
 from storage.shelf import Shelf
+from tasks.batches import joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Variant:
 
     market: Market
     lines: tuple[int, ...]
+    # For each line of that list, a number that lines share if they differ only in events and unpaid recoveries.
+    draws: tuple[int, ...]
     work: str
     keeps_scenarios: bool = False
 
@@ -46,32 +50,45 @@ class Variant:
         return self.digests.is_whole(folder, block) and all(map(folder.has_table, parts))
 
 
-def simulate_block(variants: Sequence[Variant], lines: Sequence[Line], block: int, folder: RunFolder) -> bool:
+def simulate_block(
+    variants: Sequence[Variant], batches: Sequence[Sequence[Line]], block: int, folder: RunFolder
+) -> bool:
     """Write the block for each variant that lacks it; False if none did. Shared lines are simulated once."""
+    lines = joined(batches)
     missing = [variant for variant in variants if not variant.is_written(folder, block)]
 
-    def key(variant: Variant, line: int) -> tuple[object, ...]:
+    def keys(variant: Variant, line: int) -> tuple[Hashable, Hashable]:
+        """What a line's years depend on, and what its draws do."""
         market = variant.market
-        return line, market.seed, market.sizes[block], market.levels, market.stratified
+        sample = market.seed, market.sizes[block], market.stratified
+        return ("years", line, market.levels, sample), ("draws", variant.draws[line], sample)
 
-    uses = Counter(key(variant, line) for variant in missing for line in variant.lines)
+    pairs = [keys(variant, line) for variant in missing for line in variant.lines]
+    uses = Counter(years for years, _ in pairs) + Counter(dict(pairs).values())
 
-    def years(variant: Variant, kept: Shelf) -> Iterator[LineYears]:
-        for line in variant.lines:
-            name = key(variant, line)
-            uses[name] -= 1
-            if name in kept:
-                yield kept[name] if uses[name] else kept.pop(name)
-            else:
-                simulated = simulate_line(lines[line], variant.market, block)
-                if uses[name]:
-                    kept[name] = simulated
-                yield simulated
+    def shared(name: Hashable, make: Callable[[], Any]) -> Any:
+        uses[name] -= 1
+        if name in kept:
+            return kept[name] if uses[name] else kept.pop(name)
+        made = make()
+        if uses[name]:
+            kept[name] = made
+        return made
+
+    def years(variant: Variant, line: int) -> LineYears:
+        own, draws = keys(variant, line)
+
+        def drawn() -> Iterable[Floats]:
+            cells = draw_line(lines[line], variant.market, block)
+            return list(cells) if uses[draws] else cells
+
+        return shared(own, lambda: simulate_line(lines[line], variant.market, block, shared(draws, drawn)))
 
     with Shelf() as kept:
         for variant in missing:
             with Shelf() as waiting:
-                _write(variant, block, link(variant.market, block, years(variant, kept), waiting), folder)
+                simulated = (years(variant, line) for line in variant.lines)
+                _write(variant, block, link(variant.market, block, simulated, waiting), folder)
     return bool(missing)
 
 

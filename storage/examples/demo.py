@@ -128,9 +128,11 @@ def _policies(name: str, line: Line, cells: pd.DataFrame, generator: np.random.G
 
 def _history(model: Model, streams: Streams) -> pd.DataFrame:
     """Loss ratios drawn under the model's copula, and scaled to the published mean."""
-    copula = copulas.from_spec(model.dependence, list(PUBLISHED))
+    copula = copulas.from_spec(model.dependence, list(model.lines))
     years = []
     for name, chances in zip(copula.members, copula.sample(len(_HISTORY), streams), strict=True):
+        if name not in PUBLISHED:
+            continue
         stated = model.lines[name].loss_ratio
         spec = stated if isinstance(stated, dict) else {"family": "lognormal", "mean": 1, "cv": _HISTORY_CV}
         ratios, (premium, claims) = distributions.from_spec(spec).ppf(chances), PUBLISHED[name]

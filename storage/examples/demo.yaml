@@ -1,7 +1,7 @@
 # Iran's insurance market in 1392 (2013-14), spread over synthetic insurers.
 #
 # Published (Mirbagherijam, Shahiki Tash, Zamanian and Safari): each of the 16 lines' market premium and claims, which
-# set its expected loss here; the Gumbel parameter, fitted there to ten lines; the factors of Regulation 69.
+# set its expected loss here; the outer Gumbel parameter, fitted there to ten lines; the factors of Regulation 69.
 # Assumed: all else. The insurers, their shares, capital, expenses, policies, treaties and life contracts, the history,
 # and every distribution's shape and spread are synthetic. The results describe no real company.
 name: Demo market (synthetic insurers)
@@ -51,7 +51,23 @@ lines:
       allocations:
         bid-life: {cash: 0.05, equity: 0.15, bonds: 0.8}
 
-dependence: {family: gumbel, theta: 1.21349}
+dependence:                    # the two closer groups are assumed
+  family: gumbel
+  theta: 1.21349
+  members:
+    - {theta: 1.8, members: [third_party, driver_accident, motor_hull]}
+    - {theta: 1.5, members: [fire, engineering, oil_energy]}
+    - health
+    - liability
+    - life
+    - accident
+    - marine_hull
+    - cargo
+    - aviation
+    - credit
+    - money
+    - other
+    - savings
 
 reinsurance:
   - {name: compulsory, type: quota_share, ceded: 0.2, commission: 0.08}

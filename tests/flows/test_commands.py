@@ -73,6 +73,10 @@ def test_the_demo_has_the_published_totals(write_model):
         ({"simulation": {"scenarios": 10**9, "levels": [0.99999999999]}}, "of memory each"),
         ({"reinsurance": [{"name": "s", "line": "fire", "type": "surplus", "retention": 1}]}, "'s'.*sum_insured"),
         ({"lines": {"fire": LINE | {"company_severity": {"on": LINE["severity"]}}}}, "did you mean 'one'"),
+        (
+            {"lines": {"fire": LINE | {"severity": {"family": "lognormal", "mu": 300, "sigma": 2}}}},
+            "lines.fire.*logarithm",
+        ),
     ],
 )
 def test_a_run_that_cannot_be_done_is_refused_before_it_simulates(cli, write_model, more, message):
