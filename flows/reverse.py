@@ -1,5 +1,6 @@
 """Reverse stress: how large a stress the market and each company can bear, and what ruins them then."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -55,7 +56,7 @@ class _Progress:
     def curve(self, company: Whose) -> Curve:
         steps = sorted(self.solvency)
         rows = [self.solvency[step][company] for step in steps]
-        surplus = [row["capital"] - row["required_capital"] for row in rows]
+        surplus = [row["capital"] - var for row, var in zip(rows, _values_at_risk(rows), strict=True)]
         errors = [row["required_capital_std_error"] or 0.0 for row in rows]
         return Curve(np.array(steps), np.array(surplus), np.array(errors))
 
@@ -79,6 +80,22 @@ class _Progress:
     def spent(self) -> list[_Trial]:
         """Give up the trials that no target breaks at."""
         return [self.kept.pop(step) for step in self.kept.keys() - self.breaking().keys()]
+
+
+def _values_at_risk(rows: Sequence[Row]) -> list[float]:
+    """Required capital without its floor at 0, whose kink would mislead the interpolation.
+
+    Under the floor, the VaR is taken to lie as far above the mean as it does at the next size that shows it.
+    """
+    found, margin = [], math.inf
+    for row in reversed(rows):
+        required, mean = row["required_capital"], row["expected_underwriting_loss"]
+        if required > 0 or row["capital"] < 0 or math.isinf(mean):
+            margin = required - mean if math.isfinite(mean) else math.inf
+            found.append(required)
+        else:
+            found.append(min(mean + margin, 0.0))
+    return found[::-1]
 
 
 def reverse_stress(

@@ -80,9 +80,9 @@ def _stress_rows(stresses: Sequence[Row]) -> list[Row]:
         ratio, error = row["solvency_ratio"], row["required_capital_std_error"]
         shown = {
             "stress": row["stress"],
+            "expected loss": row["expected_underwriting_loss"],
             "required": row["required_capital"],
             "± error": error and float(f"{error:.2g}"),
-            "change": row["required_capital"] - stresses[0]["required_capital"],
         }
         if row["capital"] is not None:
             shown |= {"ratio": ratio and f"{ratio:.0%}", "short": row["failing"], "shortfall": row["shortfall"]}
@@ -125,6 +125,6 @@ def _line(row: Row) -> Row:
         "line": row["line"],
         "all years": row["mean"],
         "ruinous years": row["ruin_mean"],
-        "share of excess": None if row["share"] is None else f"{row['share']:.0%}",
+        "share of excess": None if row["share"] is None else f"{row['share']:z.0%}",
         "market percentile": f"{100 * row['market_percentile']:.1f}",
     }

@@ -16,7 +16,7 @@ SCHEMAS = {
     "stress_treaties": pa.schema([*schema_of("stress:text"), *outputs.SCHEMAS["treaties"]]),
     "stress_summary": schema_of(
         "stress:text description:text capital required_capital required_capital_std_error solvency_ratio "
-        "ruin_probability failing:int newly_failing:int shortfall"
+        "ruin_probability failing:int newly_failing:int shortfall expected_underwriting_loss"
     ),
     "reverse_stress": schema_of("search:text kind:text company:text outcome:text size std_error low high"),
     "reverse_curve": schema_of("search:text size company:text capital required_capital"),

@@ -74,6 +74,18 @@ def test_breaking_sizes_match_their_closed_forms(reversed_run, row, company):
             assert found["high"] - found["low"] <= max(2 * found["std_error"], 0.004 * size)
 
 
+def test_interpolation_sees_through_the_floor_on_required_capital(solve, row):
+    # The premium of 100 covers claims of 20 many times over, so nothing is required until the event nears 80.
+    tables = {
+        "companies": [{"company": "a", "capital": 1}, {"company": "idle", "capital": 10**6}],
+        "premiums": [{"company": "a", "line": "x", "premium": 100}],
+    }
+    lines = {"x": {"loss_ratio": {"family": "normal", "mean": 0.2, "sd": 0.001}}}
+    model = {"simulation": MODEL["simulation"], "tables": tables, "lines": lines}
+    found = row(solve(model, flow=partial(run_stress, reverse=["market_loss"])), "reverse_stress", company="a")
+    assert found["size"] == pytest.approx(81 - 0.1 * Z, abs=4 * found["std_error"])
+
+
 def test_those_who_never_or_already_fail(reversed_run, row):
     spared = row(reversed_run, "reverse_stress", search="epidemic", company="b")
     assert (spared["outcome"], spared["size"], spared["low"]) == ("holds", None, pytest.approx(1100))
