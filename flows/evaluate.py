@@ -8,12 +8,14 @@ from flows import results
 from flows.cases import Prepared
 from flows.job import Job
 from riskcore.digests import Estimate, WindowMissed
+from riskcore.market import Market
 from storage.digest_files import DigestFiles
 from storage.folder import RunFolder
 from tasks import measure, settle
-from tasks.simulate import simulate_block
+from tasks.simulate import simulate_blocks
 
 _FAN_IN = 8
+_SERIES_A_TASK = 100
 
 
 def evaluate(
@@ -65,15 +67,21 @@ def merge_digests(job: Job, folder: RunFolder, files: Sequence[DigestFiles], lab
     return merged
 
 
+def _runs_of_blocks(market: Market, least_tasks: int = 8) -> list[range]:
+    """The blocks of each task: several of a market so small that a block costs little more than a task's overhead."""
+    count = len(market.sizes)
+    step = max(min(_SERIES_A_TASK // len(market.rows), count // least_tasks), 1)
+    return [range(start, min(start + step, count)) for start in range(0, count, step)]
+
+
 def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any]) -> None:
-    counts = [len(variant.market.sizes) for variant in prepared.variants]
-    futures = []
-    for block in range(max(counts)):
-        wanted = [variant for variant, count in zip(variants, counts, strict=True) if block < count]
-        futures.append(job.client.submit(simulate_block, wanted, prepared.lines, block, folder, pure=False))
-    worked = job.gather(futures, "Simulating")
-    if not all(worked):
-        job.note(f"Resumed: {worked.count(False)} of {len(worked)} blocks were finished already")
+    longest = max((variant.market for variant in prepared.variants), key=lambda market: len(market.sizes))
+    futures = [
+        job.client.submit(simulate_blocks, variants, prepared.lines, blocks, folder, pure=False)
+        for blocks in _runs_of_blocks(longest, least_tasks=4 * job.threads)
+    ]
+    if done := len(longest.sizes) - sum(job.gather(futures, "Simulating")):
+        job.note(f"Resumed: {done} of {len(longest.sizes)} blocks were finished already")
 
 
 def _measure(
@@ -97,9 +105,11 @@ def _measure(
 
     totals = []
     for one, variant, amounts in zip(priced, variants, points, strict=True):
-        accounts, blocks = on_workers(job, one.accounts), range(len(one.variant.market.sizes))
+        accounts = on_workers(job, one.accounts)
+        # These runs decide the order of a sum, so they must not depend on the workers.
         tallies = [
-            submit(settle.settle_block, variant, accounts, amounts, block, folder, pure=False) for block in blocks
+            submit(settle.settle_blocks, variant, accounts, amounts, blocks, folder, pure=False)
+            for blocks in _runs_of_blocks(one.variant.market)
         ]
         totals.append(tree_sum(job, tallies, settle.add_tallies))
         del tallies

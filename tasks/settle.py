@@ -85,7 +85,11 @@ def underwriting_losses(
     return [*losses, reduce(add, losses)]
 
 
-def settle_block(variant: Variant, accounts: Accounts, points: Floats, block: int, folder: RunFolder) -> Tally:
+def settle_blocks(variant: Variant, accounts: Accounts, points: Floats, blocks: range, folder: RunFolder) -> Tally:
+    return add_tallies([_settle_block(variant, accounts, points, block, folder) for block in blocks])
+
+
+def _settle_block(variant: Variant, accounts: Accounts, points: Floats, block: int, folder: RunFolder) -> Tally:
     market = variant.market
     claims = scenarios.read_part(folder, variant.part(block), (s for s in market.rows if s.scope != "company_line"))
     tails: list[Floats] = []

@@ -50,12 +50,20 @@ class Variant:
         return self.digests.is_whole(folder, block) and all(map(folder.has_table, parts))
 
 
-def simulate_block(
-    variants: Sequence[Variant], batches: Sequence[Sequence[Line]], block: int, folder: RunFolder
-) -> bool:
-    """Write the block for each variant that lacks it; False if none did. Shared lines are simulated once."""
-    lines = joined(batches)
-    missing = [variant for variant in variants if not variant.is_written(folder, block)]
+def simulate_blocks(
+    variants: Sequence[Variant], batches: Sequence[Sequence[Line]], blocks: range, folder: RunFolder
+) -> int:
+    """Write the blocks for each variant that lacks them, and say how many blocks took work."""
+    worked = 0
+    for block in blocks:
+        if missing := [v for v in variants if block < len(v.market.sizes) and not v.is_written(folder, block)]:
+            _simulate_block(missing, joined(batches), block, folder)
+            worked += 1
+    return worked
+
+
+def _simulate_block(variants: Sequence[Variant], lines: Sequence[Line], block: int, folder: RunFolder) -> None:
+    """What variants share is simulated once."""
 
     def keys(variant: Variant, line: int) -> tuple[Hashable, Hashable]:
         """What a line's years depend on, and what its draws do."""
@@ -63,7 +71,7 @@ def simulate_block(
         sample = market.seed, market.sizes[block], market.stratified
         return ("years", line, market.levels, sample), ("draws", variant.draws[line], sample)
 
-    pairs = [keys(variant, line) for variant in missing for line in variant.lines]
+    pairs = [keys(variant, line) for variant in variants for line in variant.lines]
     uses = Counter(years for years, _ in pairs) + Counter(dict(pairs).values())
 
     def shared(name: Hashable, make: Callable[[], Any]) -> Any:
@@ -85,11 +93,10 @@ def simulate_block(
         return shared(own, lambda: simulate_line(lines[line], variant.market, block, shared(draws, drawn)))
 
     with Shelf() as kept:
-        for variant in missing:
+        for variant in variants:
             with Shelf() as waiting:
                 simulated = (years(variant, line) for line in variant.lines)
                 _write(variant, block, link(variant.market, block, simulated, waiting), folder)
-    return bool(missing)
 
 
 def _write(variant: Variant, number: int, block: Block, folder: RunFolder) -> None:
