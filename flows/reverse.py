@@ -56,9 +56,8 @@ class _Progress:
     def curve(self, company: Whose) -> Curve:
         steps = sorted(self.solvency)
         rows = [self.solvency[step][company] for step in steps]
-        surplus = [row["capital"] - var for row, var in zip(rows, _values_at_risk(rows), strict=True)]
-        errors = [row["required_capital_std_error"] or 0.0 for row in rows]
-        return Curve(np.array(steps), np.array(surplus), np.array(errors))
+        at_risk, errors = np.array(_values_at_risk(rows)).T
+        return Curve(np.array(steps), np.array([row["capital"] for row in rows]) - at_risk, errors)
 
     def next_steps(self, bisect: bool) -> list[float]:
         if len(self.solvency) < 2:
@@ -82,19 +81,19 @@ class _Progress:
         return [self.kept.pop(step) for step in self.kept.keys() - self.breaking().keys()]
 
 
-def _values_at_risk(rows: Sequence[Row]) -> list[float]:
-    """Required capital without its floor at 0, whose kink would mislead the interpolation.
+def _values_at_risk(rows: Sequence[Row]) -> list[tuple[float, float]]:
+    """Required capital and its error, without the floor at 0, whose kink would mislead the interpolation.
 
     Under the floor, the VaR is taken to lie as far above the mean as it does at the next size that shows it.
     """
-    found, margin = [], math.inf
+    found, margin, error = [], math.inf, 0.0
     for row in reversed(rows):
-        required, mean = row["required_capital"], row["expected_underwriting_loss"]
-        if required > 0 or row["capital"] < 0 or math.isinf(mean):
-            margin = required - mean if math.isfinite(mean) else math.inf
-            found.append(required)
+        var, mean = row["required_capital"], row["expected_underwriting_loss"]
+        if var > 0 or row["capital"] < 0 or math.isinf(mean):
+            margin, error = var - mean if math.isfinite(mean) else math.inf, row["required_capital_std_error"] or 0.0
         else:
-            found.append(min(mean + margin, 0.0))
+            var = min(mean + margin, 0.0)
+        found.append((var, error))
     return found[::-1]
 
 

@@ -46,7 +46,7 @@ class Curve(NamedTuple):
     def _slope(self, k: int, error: float) -> float:
         """About the crossing, over a stretch wide enough that the scenarios' jitter does not rule it."""
         left, right, last = k - 1, k, len(self.sizes) - 1
-        while self.surplus[left] - self.surplus[right] < error and (left > 0 or right < last):
+        while self.surplus[left] - self.surplus[right] < 4 * error and (left > 0 or right < last):
             left, right = max(left - 1, 0), min(right + 1, last)
         if self.surplus[left] <= self.surplus[right]:
             left, right = k - 1, k

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import riskagg
+import riskcore
 from storage.folder import FORMAT_VERSION
 
 MODEL = {
@@ -32,6 +33,19 @@ def test_the_public_names():
         "run": ["model", *options],
         "stress": ["model", "reverse", "companies", *options],
     }
+
+
+def test_the_public_mathematics():
+    assert riskcore.__all__ == [
+        "InputError",
+        "Streams",
+        "copula",
+        "distribution",
+        "expected_shortfall",
+        "value_at_risk",
+    ]
+    assert all(callable(getattr(riskcore, name)) for name in riskcore.__all__)
+    assert riskcore.InputError is riskagg.InputError
 
 
 def test_a_run_opens_as_frames(solve):

@@ -160,6 +160,27 @@ def test_a_new_line_joins_a_copula_that_covers_all_lines_as_exposure(chain, solv
     assert set(found.values()) == {0}
 
 
+def test_a_life_books_allocation_is_exposure_and_its_market_a_parameter(solve, compare):
+    def model(equity, volatility):
+        rates = {"short_rate": 0.01, "mean_reversion": 0.3, "long_rate": 0.04, "rate_volatility": 0.01, "risk_price": 0}
+        market = rates | {"equity_drift": 0.07, "equity_volatility": volatility, "correlation": 0, "longest_bond": 10}
+        contract = {"company": "a", "line": "savings", "premium": 1000, "years_left": 5, "guarantee": 0.0}
+        return {
+            "simulation": BEFORE["simulation"],
+            "tables": {"contracts": [contract | {"bonus": "point_to_point", "terminal_bonus": 0}]},
+            "lines": {
+                "savings": {"life": {"market": market, "allocations": {"a": {"equity": equity, "cash": 1 - equity}}}}
+            },
+        }
+
+    before, after = solve(model(0.25, 0.2)), solve(model(0.5, 0.3))
+    folder = compare(before, after)
+    found = moves(folder)
+    assert min(found.pop("exposure"), found.pop("parameters")) > 50
+    assert set(found.values()) == {0}
+    assert inputs(folder)["lines.savings.life.allocations.a.equity"] == ("exposure", "0.25", "0.5")
+
+
 def test_a_step_that_cannot_be_simulated_leaves_the_rest(solve, compare):
     def model(shape, treaties):
         lines = {"health": {"loss_ratio": {"family": "pareto", "shape": shape, "scale": 1}}}

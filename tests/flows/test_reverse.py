@@ -83,7 +83,9 @@ def test_interpolation_sees_through_the_floor_on_required_capital(solve, row):
     lines = {"x": {"loss_ratio": {"family": "normal", "mean": 0.2, "sd": 0.001}}}
     model = {"simulation": MODEL["simulation"], "tables": tables, "lines": lines}
     found = row(solve(model, flow=partial(run_stress, reverse=["market_loss"])), "reverse_stress", company="a")
-    assert found["size"] == pytest.approx(81 - 0.1 * Z, abs=4 * found["std_error"])
+    error = 0.1 * np.sqrt(0.99 * 0.01 / 40_000) / stats.norm.pdf(Z)
+    assert found["size"] == pytest.approx(81 - 0.1 * Z, abs=4 * error)
+    assert found["std_error"] == pytest.approx(error, rel=0.4)
 
 
 def test_those_who_never_or_already_fail(reversed_run, row):
