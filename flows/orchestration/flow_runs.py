@@ -62,7 +62,7 @@ def run_as_flow(kind: str, title: str, body: Callable[[Recorder], T]) -> T:
         context = FlowRunContext.get()
         assert context
         recorders.append(PrefectRecorder(context))
-        context.client.update_flow_run_labels(recorders[0].id, {DRIVER: _driver(os.getpid())})
+        context.client.update_flow_run_labels(recorders[0].id, {DRIVER: _driver(psutil.Process())})
         if api == home.standing_server():
             terminal.note(f"Follow the run at {ui_url(api)}/runs/flow-run/{recorders[0].id}")
         try:
@@ -108,9 +108,9 @@ def served_run() -> Iterator[PrefectRecorder]:
         raise
 
 
-def _driver(pid: int) -> str:
+def _driver(process: psutil.Process) -> str:
     """A name for a process that no later one shares."""
-    return f"{socket.gethostname()} {pid} {psutil.Process(pid).create_time() - psutil.boot_time():.2f}"
+    return f"{socket.gethostname()} {process.pid} {process.create_time() - psutil.boot_time():.2f}"
 
 
 def _close_abandoned() -> None:
@@ -122,7 +122,8 @@ def _close_abandoned() -> None:
             if host != socket.gethostname():
                 continue
             with suppress(psutil.Error):
-                if _driver(int(rest.split()[0])) == run.labels[DRIVER]:
+                process = psutil.Process(int(rest.split()[0]))
+                if process.status() != psutil.STATUS_ZOMBIE and _driver(process) == run.labels[DRIVER]:
                     continue
             client.set_flow_run_state(run.id, Crashed(message="The run's process was killed"), force=True)
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, cast
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -44,16 +44,10 @@ def run_service(name: str, parameters: dict[str, Any], timetable: Timetable, bac
             return
         # Left to itself, Prefect would pause the schedule at shutdown and so skip a quarter.
         runner = Runner(name, limit=1, pause_on_shutdown=False, query_seconds=POLL_SECONDS, prefetch_seconds=0)
-        now = datetime.now(UTC)
-        owed(root, timetable, now)
-        deployment = runner.add_flow(
-            solvency,
-            name=name,
-            schedule=RRule(timetable.rule(now), timezone="UTC", slug="quarterly"),
-            parameters={**parameters, "timetable": timetable.model_dump(mode="json")},
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        others = [runner.add_flow(each, name=name) for each in command_flows(root, parameters)]
+        # Notes the first quarter on a first start, and refuses a folder kept by another calendar.
+        owed(root, timetable, datetime.now(UTC))
+        deployment = _register_quarterly(runner, name, parameters, timetable)
+        others = [cast(UUID, runner.add_flow(each, name=name)) for each in command_flows(root, parameters)]
         _recover(deployment, others)
         coming = timetable.latest(datetime.now(UTC)) + 1
         missed = owed(root, timetable, datetime.now(UTC))
@@ -65,6 +59,20 @@ def run_service(name: str, parameters: dict[str, Any], timetable: Timetable, bac
             asyncio.run(runner.start())
         except* (httpx.HTTPError, RuntimeError) as errors:
             raise ConnectionError(f"lost the Prefect server at {api}; start the service again") from errors
+
+
+def _register_quarterly(runner: Runner, name: str, parameters: dict[str, Any], timetable: Timetable) -> UUID:
+    deployment = runner.add_flow(
+        solvency,
+        name=name,
+        schedule=RRule(timetable.rule(datetime.now(UTC)), timezone="UTC", slug="quarterly"),
+        parameters={**parameters, "timetable": timetable.model_dump(mode="json")},
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    # The server would schedule it some seconds later, and miss a quarter that fell due meanwhile.
+    with get_client(sync_client=True) as client:
+        client.request("POST", "/deployments/{id}/schedule", path_params={"id": str(deployment)})
+    return cast(UUID, deployment)
 
 
 def _runs(deployments: Sequence[UUID], *states: str) -> list[FlowRun]:
