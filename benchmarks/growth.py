@@ -11,7 +11,7 @@ import numpy as np
 import workloads
 from timing import Command, measure, table, time_riskagg, warm_runs
 
-from flows.solvency import RunOptions
+from flows.solvency.flow import RunOptions
 
 
 def market(scratch: Path, name: str, **size: int) -> Path:

@@ -16,15 +16,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from flows.cases import prepare
-from flows.cells import read_case
-from flows.evaluate import evaluate
-from flows.inline import InlineJob
-from flows.inputs import Inputs, read_inputs
-from flows.retention_search import Request, search_cell
+from flows.calculators.cells import read_case
+from flows.calculators.retention_search import Request, search_cell
+from flows.jobs.inline import InlineJob
+from flows.solvency.cases import prepare
+from flows.solvency.evaluate import evaluate
+from flows.solvency.inputs import Inputs, read_inputs
 from riskcore.retention.search import TYPES
-from storage.folder import RunFolder
 from storage.model.file import load_model
+from storage.run.folder import RunFolder
 
 BUDGET = 5.0  # Plain runs, for fifty candidates.
 MODEL = """

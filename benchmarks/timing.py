@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import psutil
 
-from flows.job import Where
-from flows.solvency import RunOptions, run_solvency
-from tasks.cluster import LocalWorkers
+from flows.jobs.job import Where
+from flows.solvency.flow import RunOptions, run_solvency
+from tasks.cluster.workers import LocalWorkers
 
 
 @dataclass(frozen=True)

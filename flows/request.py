@@ -7,7 +7,7 @@ import json
 import sys
 from typing import Any
 
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 from riskcore.errors import InputError
 
 
@@ -15,15 +15,15 @@ def perform(flow: str, where: dict[str, Any], **arguments: Any) -> str:
     """The location of the finished run."""
     with warming(Where(**where)) as warm:
         if flow == "compare":
-            from flows.compare import compare_runs
+            from flows.compare.flow import compare_runs
 
             return compare_runs(**arguments, where=warm)[1].location
-        from flows.solvency import RunOptions, run_solvency
+        from flows.solvency.flow import RunOptions, run_solvency
 
         options = RunOptions(**arguments.pop("options"), where=warm)
         if flow == "solvency":
             return run_solvency(options=options, **arguments).location
-        from flows.stress import run_stress
+        from flows.stress.flow import run_stress
 
         return run_stress(options=options, **arguments).location
 

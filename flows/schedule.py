@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from riskcore.errors import InputError, nearest
-from storage.folder import MANIFEST, RunFolder
 from storage.quarters import Calendar, Quarter
+from storage.run.folder import MANIFEST, RunFolder
 
 RECORD = "schedule.json"
 YEARS_AHEAD = 25

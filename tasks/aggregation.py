@@ -10,9 +10,9 @@ from riskcore.arrays import Floats
 from riskcore.copulas import Copula
 from riskcore.market import Market, Series
 from riskcore.streams import Streams
-from storage.digest_files import DigestFiles
-from storage.folder import RunFolder
-from storage.scenarios import part_name, read_part
+from storage.run.digest_files import DigestFiles
+from storage.run.folder import RunFolder
+from storage.run.scenarios import part_name, read_part
 
 QUANTILES = 4096  # For the rearrangement algorithm, on each side of a line's VaR.
 

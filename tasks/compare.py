@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage.profiles import ProfileFile
+from storage.run.profiles import ProfileFile
 
 
 class CellFacts(NamedTuple):

@@ -12,8 +12,8 @@ from riskcore import exposure
 from riskcore.arrays import Bools, Floats
 from riskcore.errors import InputError
 from riskcore.profiles import COLUMNS, DETAIL, Profile
-from storage.folder import RunFolder
-from storage.profiles import ProfileFile
+from storage.run.folder import RunFolder
+from storage.run.profiles import ProfileFile
 from storage.tables import Allowed, Part, PartRows, digest, read_part
 from tasks import policy_ids
 

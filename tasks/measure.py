@@ -8,8 +8,8 @@ from riskcore.arrays import Floats
 from riskcore.blocks import ENOUGH_FOR_SPREAD, spread_error
 from riskcore.digests import Estimate, estimates
 from riskcore.simulation import RECOVERY, RECOVERY_SQUARED
-from storage.digest_files import DigestFiles
-from storage.folder import RunFolder
+from storage.run.digest_files import DigestFiles
+from storage.run.folder import RunFolder
 
 _BYTES_A_TASK = 32 * 2**20
 _MOST_ROWS_A_TASK = 256

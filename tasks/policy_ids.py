@@ -8,7 +8,7 @@ import pyarrow as pa
 from riskcore.draws import mix
 from riskcore.kernels import kernel
 from riskcore.streams import Streams
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 from storage.tables import PartRows
 
 EXAMPLES = 5

@@ -16,7 +16,7 @@ from riskcore.programme import Programme
 from riskcore.streams import Streams
 from riskcore.treaties import Surplus, Treaty
 from storage.model import lines as schema
-from storage.profiles import ProfileFile
+from storage.run.profiles import ProfileFile
 
 _RAREST = 2.0**-53
 _LARGEST_LOSS = 1e100

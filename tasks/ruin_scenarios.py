@@ -11,8 +11,8 @@ from riskcore.arrays import Floats
 from riskcore.lines import Line
 from riskcore.market import Series
 from riskcore.simulation import reordering, simulate_line
-from storage import scenarios
-from storage.folder import RunFolder
+from storage.run import scenarios
+from storage.run.folder import RunFolder
 from tasks.batches import joined
 from tasks.settle import Accounts, underwriting_losses
 from tasks.simulate import Variant

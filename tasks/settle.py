@@ -12,9 +12,9 @@ from riskcore.allocation import tail_sums
 from riskcore.arrays import Floats
 from riskcore.market import BASES, Market, Series
 from riskcore.solvency import RuinTally, tally_ruin
-from storage import scenarios
-from storage.digest_files import DigestFiles
-from storage.folder import RunFolder
+from storage.run import scenarios
+from storage.run.digest_files import DigestFiles
+from storage.run.folder import RunFolder
 from tasks.simulate import Variant, read_reinstatements
 
 _CURVE_POINTS = 200

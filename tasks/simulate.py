@@ -13,9 +13,9 @@ from riskcore.arrays import Floats
 from riskcore.lines import Line
 from riskcore.market import Market
 from riskcore.simulation import Block, LineYears, draw_line, link, simulate_line
-from storage import scenarios
-from storage.digest_files import DigestFiles
-from storage.folder import RunFolder
+from storage.run import scenarios
+from storage.run.digest_files import DigestFiles
+from storage.run.folder import RunFolder
 from storage.shelf import Shelf
 from tasks.batches import joined
 

@@ -8,8 +8,8 @@ import numpy as np
 from riskcore import what_if
 from riskcore.profiles import Profile
 from riskcore.programme import Programme
-from storage.folder import RunFolder
-from storage.profiles import ProfileFile
+from storage.run.folder import RunFolder
+from storage.run.profiles import ProfileFile
 from tasks.prepare import Recipe, band_premiums, event_totals
 
 

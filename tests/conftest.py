@@ -26,7 +26,7 @@ def private_settings(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def client():
-    from tasks.cluster import LocalWorkers
+    from tasks.cluster.workers import LocalWorkers
 
     with LocalWorkers(2) as workers:
         yield workers.client()
@@ -59,8 +59,8 @@ def write_model(tmp_path_factory):
 @pytest.fixture(scope="session")
 def solve(client, write_model):
     """Run a model (a mapping, YAML text or a path) on the shared cluster; gives the finished RunFolder."""
-    from flows.job import Where
-    from flows.solvency import RunOptions, run_solvency
+    from flows.jobs.job import Where
+    from flows.solvency.flow import RunOptions, run_solvency
 
     numbers = itertools.count()
 

@@ -10,7 +10,7 @@ import pytest
 
 import riskagg
 import riskcore
-from storage.folder import FORMAT_VERSION
+from storage.run.folder import FORMAT_VERSION
 
 MODEL = {
     "simulation": {"scenarios": 20_000, "levels": [0.99]},

@@ -2,7 +2,7 @@
 
 from flows import terminal
 from flows.commands.options import AsOf, Json, ModelFile, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 
 
 def aggregate(
@@ -18,9 +18,9 @@ def aggregate(
 ) -> None:
     """Compare the market's VaR and ES under ten copulas, the usual formulas and the bounds."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
-        from flows import aggregation_rows
-        from flows.aggregation import run_aggregation
-        from flows.solvency import RunOptions
+        from flows.solvency import aggregation_rows
+        from flows.solvency.aggregation import run_aggregation
+        from flows.solvency.flow import RunOptions
 
         folder = run_aggregation(model, RunOptions(out, scenarios, seed, as_of, where))
     if as_json:

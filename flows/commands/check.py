@@ -2,16 +2,16 @@
 
 from flows import terminal
 from flows.commands.options import AsOf, Json, ModelFile, Scenarios, Workers
-from flows.job import Where
+from flows.jobs.job import Where
 
 
 def check(
     model: ModelFile, scenarios: Scenarios = None, as_of: AsOf = None, workers: Workers = None, as_json: Json = False
 ) -> None:
     """Check a model and its tables, and estimate the run's time, memory and disk."""
-    from flows.check import check_model
-    from flows.cost import size
-    from flows.solvency import RunOptions
+    from flows.solvency.cost import size
+    from flows.solvency.dry_run import check_model
+    from flows.solvency.flow import RunOptions
 
     found = check_model(model, RunOptions(scenarios=scenarios, as_of=as_of, where=Where(workers)))
     if as_json:

@@ -6,7 +6,7 @@ import typer
 
 from flows import terminal
 from flows.commands.options import Json, NoPrefect, Out, Scheduler, Workers
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 
 
 def compare(
@@ -23,8 +23,8 @@ def compare(
 ) -> None:
     """What changed between two runs, and why required capital moved."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
-        from flows import compare_summary
-        from flows.compare import compare_runs
+        from flows.compare import summary as compare_summary
+        from flows.compare.flow import compare_runs
 
         answer, folder = compare_runs(before, after, out=out, scenarios=scenarios, where=where)
     if as_json:

@@ -7,7 +7,7 @@ import typer
 
 from flows import terminal
 from flows.commands.options import Json, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 
 
 def demo(
@@ -22,9 +22,9 @@ def demo(
 ) -> None:
     """Write an example market of 13 insurers and 17 lines, and run it with its stresses."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
-        from flows import summary
-        from flows.solvency import RunOptions
-        from flows.stress import run_stress
+        from flows.solvency import summary
+        from flows.solvency.flow import RunOptions
+        from flows.stress.flow import run_stress
         from storage.examples import write_files
         from storage.examples.demo import demo_files
 

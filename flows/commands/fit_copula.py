@@ -29,7 +29,7 @@ def fit_copula(
     no_prefect: NoPrefect = False,
 ) -> None:
     """Fit copulas to series such as yearly loss ratios, rank them and test them."""
-    from flows import copula_fit
+    from flows.calculators import copula_fit
 
     names = tuple(name.strip() for name in columns.split(","))
     request = copula_fit.Request(file, names, family, nested, survival, where, bootstrap, seed)

@@ -47,7 +47,7 @@ def fit_severity(
     no_prefect: NoPrefect = False,
 ) -> None:
     """Fit distributions to claim sizes, rank them and test them."""
-    from flows import severity_fit
+    from flows.calculators import severity_fit
 
     request = severity_fit.Request(
         file=file,

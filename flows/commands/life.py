@@ -38,11 +38,11 @@ def life(
             raise InputError("--workers and --scheduler are for the search over allocations, which needs --out DIR")
         document = _at_once(_read(path, scenarios, seed))
     else:
-        from flows.job import Where, warming
+        from flows.jobs.job import Where, warming
 
         with warming(Where(workers, scheduler, not no_prefect)) as where:
             file = _read(path, scenarios, seed)
-            from flows.life_strategy import run_strategy
+            from flows.calculators.life_strategy import run_strategy
 
             answer, folder = run_strategy(file, PurePosixPath(path).stem, out, where)
         document = answer.document
@@ -65,7 +65,7 @@ def _read(path: str, scenarios: int | None, seed: int | None) -> "LifeFile":
 
 
 def _at_once(file: "LifeFile") -> dict[str, Any]:
-    from flows.life import contract_document, contract_figures
+    from flows.calculators.life import contract_document, contract_figures
 
     document = contract_document(file, contract_figures(file))
     for text in document["warnings"]:

@@ -23,8 +23,8 @@ def report(
         raise InputError("--overwrite is used only with --excel")
     path = None if excel is None else _workbook_path(excel, overwrite)
 
-    from storage.folder import RunFolder
     from storage.report import REPORT, workbook, write_report
+    from storage.run.folder import RunFolder
 
     folder = RunFolder(run)
     manifest = folder.manifest()

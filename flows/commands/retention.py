@@ -8,7 +8,7 @@ import typer
 
 from flows import terminal
 from flows.commands.options import AsOf, Json, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 from riskcore.errors import InputError
 
 _USUAL_LEVEL = 0.995
@@ -59,12 +59,12 @@ def retention(
             raise InputError("--company, --line, --scenarios, --seed, --as-of, --workers and --scheduler need a MODEL")
         if loading is None:
             raise InputError("--loss needs --loading: the reinsurer's premium over its expected recovery, less 1")
-        from flows.retention import from_loss
+        from flows.calculators.retention import from_loss
 
         document, folder = from_loss(loss, loading, level or _USUAL_LEVEL, measure.value, out, where)
     else:
         with warming(where) as where:
-            from flows.retention_search import Request, run_retention
+            from flows.calculators.retention_search import Request, run_retention
 
             request = Request(company, line, loading, level, measure.value, scenarios, seed, as_of)
             answer, folder = run_retention(str(model), request, out, where)

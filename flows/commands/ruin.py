@@ -9,7 +9,7 @@ import typer
 
 from flows import terminal
 from flows.commands.options import AsOf, Json, NoPrefect, Out, Scheduler, Workers
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 from riskcore.errors import InputError
 
 _CONSTANTS = {
@@ -77,14 +77,14 @@ def ruin(
         raise InputError("give --loading or --past-loading, not both")
     capitals, where = _capitals(capital), Where(workers, scheduler, not no_prefect)
 
-    from flows.ruin import Questions, from_claims
+    from flows.calculators.ruin import Questions, from_claims
 
     asked = Questions(loading, capitals, rate, years, target)
     if model is None:
         document, folder = from_claims(severity, claims, column, asked, out, where)
     else:
         with warming(where) if out else nullcontext(where) as where:
-            from flows.ruin_book import Choice, from_model
+            from flows.calculators.ruin_book import Choice, from_model
 
             document, folder = from_model(model, as_of, Choice(company, line, past_loading), asked, out, where)
     if as_json:

@@ -1,7 +1,7 @@
 """`riskagg run`"""
 
 from flows.commands.options import AsOf, Json, ModelFile, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 
 
 def run(
@@ -17,8 +17,8 @@ def run(
 ) -> None:
     """The solvency run: VaR, ES and ruin for every line, every company and the market."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
-        from flows import summary
-        from flows.solvency import RunOptions, run_solvency
+        from flows.solvency import summary
+        from flows.solvency.flow import RunOptions, run_solvency
 
         folder = run_solvency(model, RunOptions(out, scenarios, seed, as_of, where))
     summary.show(folder, as_json)

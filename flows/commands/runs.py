@@ -16,7 +16,7 @@ def runs(
     as_json: Json = False,
 ) -> None:
     """List the runs in a folder, and the trend of required capital by quarter."""
-    from flows.runs import list_runs, show
+    from flows.compare.runs import list_runs, show
 
     found = list_runs(folder, company)
     if as_json:

@@ -31,13 +31,13 @@ def serve(
     import re
     from datetime import UTC, datetime
 
-    from flows.job import Where
+    from flows.jobs.job import Where
     from flows.orchestration import home
     from flows.schedule import Timetable
     from riskcore.errors import InputError, located
-    from storage.folder import RunFolder
     from storage.locations import redact, resolve
     from storage.model.file import load_model
+    from storage.run.folder import RunFolder
     from storage.schema import validate
 
     if redact(model) != model:

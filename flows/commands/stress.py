@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from flows.commands.options import AsOf, Json, ModelFile, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
-from flows.job import Where, warming
+from flows.jobs.job import Where, warming
 
 Reverse = Annotated[
     list[str] | None,
@@ -36,9 +36,9 @@ def stress(
 ) -> None:
     """The base run and each of the model's stresses, on the same random numbers: who falls short of capital."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
-        from flows import stress_summary
-        from flows.solvency import RunOptions
-        from flows.stress import run_stress
+        from flows.solvency.flow import RunOptions
+        from flows.stress import summary as stress_summary
+        from flows.stress.flow import run_stress
 
         folder = run_stress(model, RunOptions(out, scenarios, seed, as_of, where), reverse or (), companies or ())
     stress_summary.show(folder, as_json)

@@ -19,7 +19,7 @@ from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_cu
 from prefect.states import Cancelled, Crashed
 
 from flows import terminal
-from flows.job import Recorder
+from flows.jobs.job import Recorder
 from flows.orchestration import home
 from flows.orchestration.recording import PrefectRecorder, RunCancelled, literal
 from riskcore.errors import InputError

@@ -12,7 +12,7 @@ from prefect import Flow
 from pydantic import Field
 
 from flows.orchestration.flow_runs import served_run
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 HOUSEKEEPING = ("demo", "init", "report", "runs", "ui", "serve")
 # The service decides these.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import locket
 
-from tasks.companion import Companion
+from tasks.cluster.companion import Companion
 
 UI_LOCK = "riskagg-ui.lock"
 UI_ADDRESS = "riskagg-ui.txt"

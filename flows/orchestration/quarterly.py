@@ -8,14 +8,14 @@ from prefect.exceptions import Abort
 from prefect.states import AwaitingRetry
 
 from flows import terminal
-from flows.job import Job, Where, launch, warming
+from flows.jobs.job import Job, Where, launch, warming
 from flows.orchestration.flow_runs import served_run
 from flows.orchestration.recording import PrefectRecorder
 from flows.schedule import Timetable, quarter_folder
 from riskcore.errors import InputError
-from storage.folder import MANIFEST, RunFolder
 from storage.locations import MissingInput
 from storage.quarters import Quarter
+from storage.run.folder import MANIFEST, RunFolder
 
 BREACH = "riskagg.solvency.breach"
 
@@ -46,7 +46,7 @@ def solvency(
         root = RunFolder(out)
         folder = quarter_folder(root, period)
         with warming(Where(workers, scheduler)) as where:
-            from flows.solvency import RunOptions, run_solvency
+            from flows.solvency.flow import RunOptions, run_solvency
 
             try:
                 run_solvency(model, RunOptions(out=folder.location, as_of=period.last_day, where=where))
@@ -79,7 +79,7 @@ def _alert(job: Job, folder: RunFolder, quarter: Quarter) -> None:
 
 
 def _compare(job: Job, root: RunFolder, quarter: Quarter, where: Where) -> None:
-    from flows.compare import compare_runs
+    from flows.compare.flow import compare_runs
 
     before, after = quarter_folder(root, quarter - 1), quarter_folder(root, quarter)
     if not before.exists(MANIFEST):

@@ -19,7 +19,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 
 from flows import terminal
-from flows.job import Recorder, as_text
+from flows.jobs.job import Recorder, as_text
 
 T = TypeVar("T")
 

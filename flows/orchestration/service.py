@@ -23,8 +23,8 @@ from flows.orchestration.forms import command_flows
 from flows.orchestration.quarterly import solvency
 from flows.schedule import Timetable, owed, unfinished
 from riskcore.errors import InputError
-from storage.folder import FolderInUse, RunFolder
 from storage.quarters import Quarter
+from storage.run.folder import FolderInUse, RunFolder
 
 POLL_SECONDS = 3
 

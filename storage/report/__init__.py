@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 REPORT = "report.html"
 

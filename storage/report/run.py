@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 Row = dict[str, Any]
 

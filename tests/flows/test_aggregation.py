@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from flows import aggregation_rows
-from flows.aggregation import TEN_COPULAS, run_aggregation
+from flows.solvency import aggregation_rows
+from flows.solvency.aggregation import TEN_COPULAS, run_aggregation
 from riskcore.copulas import from_spec
 from riskcore.errors import InputError
 from riskcore.streams import Streams

@@ -7,12 +7,13 @@ import sys
 
 import pytest
 
-from flows import cost, terminal
-from flows.check import check_model
-from flows.solvency import RunOptions
+from flows import terminal
+from flows.solvency import cost
+from flows.solvency.dry_run import check_model
+from flows.solvency.flow import RunOptions
 from riskcore.errors import InputError
 from storage.examples.demo import PUBLISHED, demo_files
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 LINE = {"frequency": {"rate": 1}, "severity": {"family": "exponential", "mean": 1}}
 MODEL = {"tables": {"policies": [{"company": "one", "line": "fire"}]}, "lines": {"fire": LINE}}

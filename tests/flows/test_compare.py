@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import pytest
 
-from flows.compare import compare_runs
-from flows.job import Where
-from flows.runs import list_runs, show
+from flows.compare.flow import compare_runs
+from flows.compare.runs import list_runs, show
+from flows.jobs.job import Where
 from riskcore.errors import InputError
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 STEPS = ["exposure", "parameters", "dependence", "reinsurance", "simulation"]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.check import inspect_model
-from flows.solvency import RunOptions, base_case
+from flows.solvency.dry_run import inspect_model
+from flows.solvency.flow import RunOptions, base_case
 from riskcore.errors import InputError
-from storage.book import Book
+from storage.run.book import Book
 
 FIRE = {"frequency": {"rate": 2}, "severity": {"family": "exponential", "mean": 10}}
 HEALTH = {"loss_ratio": {"family": "gamma", "mean": 0.8, "cv": 0.1}}

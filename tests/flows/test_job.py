@@ -6,7 +6,7 @@ import psutil
 import pytest
 from markdown_it import MarkdownIt
 
-from flows.job import Where, as_text, launch
+from flows.jobs.job import Where, as_text, launch
 from riskcore.errors import InputError
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from flows.job import Where
-from flows.life import contract_document, contract_figures
-from flows.life_strategy import run_strategy
+from flows.calculators.life import contract_document, contract_figures
+from flows.calculators.life_strategy import run_strategy
+from flows.jobs.job import Where
 from riskcore.errors import InputError
 from riskcore.life.strategy import evaluate, triangle
 from riskcore.streams import Streams

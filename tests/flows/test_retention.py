@@ -3,13 +3,13 @@ import math
 
 import pytest
 
+from flows.calculators.retention_search import Request, run_retention
 from flows.commands.retention import retention
-from flows.job import Where
-from flows.retention_search import Request, run_retention
+from flows.jobs.job import Where
 from riskcore.distributions import Gamma
 from riskcore.errors import InputError
 from riskcore.retention.analytic import StopLossChoice
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 MODEL = """
 simulation: {scenarios: 100000}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from flows.stress import run_stress
+from flows.stress.flow import run_stress
 from riskcore.errors import InputError
 
 Z = stats.norm.ppf(0.99)

@@ -3,12 +3,12 @@ import math
 
 import pytest
 
+from flows.calculators.ruin import Questions
+from flows.calculators.ruin_book import Choice, from_model
 from flows.commands.ruin import ruin
-from flows.job import Where
-from flows.ruin import Questions
-from flows.ruin_book import Choice, from_model
+from flows.jobs.job import Where
 from riskcore.errors import InputError
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 CLAIM = "{family: exponential, mean: 2}"
 # Every net claim is exponential with a mean of 2: in the first line after a quota share, and despite the deductible.

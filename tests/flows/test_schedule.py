@@ -5,8 +5,8 @@ from dateutil.rrule import rrulestr
 
 from flows.schedule import Timetable, owed
 from riskcore.errors import InputError
-from storage.folder import RunFolder
 from storage.quarters import Quarter
+from storage.run.folder import RunFolder
 
 NOW = datetime(2026, 12, 20, 12, tzinfo=UTC)
 TEHRAN = Timetable(calendar="solar-hijri", timezone="Asia/Tehran", days_after=1, at=time(1))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.severity_fit import Request, rank, read_claims, run
+from flows.calculators.severity_fit import Request, rank, read_claims, run
 from riskcore.distributions import from_spec
 from riskcore.errors import InputError
 from storage.yaml_file import loads

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from scipy import integrate, stats
 
-from flows.cases import prepare
-from flows.evaluate import evaluate
-from flows.job import Where
-from flows.solvency import base_case, conclude, run_model
+from flows.jobs.job import Where
+from flows.solvency.cases import prepare
+from flows.solvency.evaluate import evaluate
+from flows.solvency.flow import base_case, conclude, run_model
 from riskcore.errors import InputError
 from riskcore.measures import expected_shortfall, value_at_risk
 

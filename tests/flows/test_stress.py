@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from flows import stress_summary
-from flows.stress import run_stress
+from flows.stress import summary as stress_summary
+from flows.stress.flow import run_stress
 from riskcore.errors import InputError
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 FIRE = [("a", 1000, 20, 10), ("a", 400, 0, 5), ("a", 100, 30, 2), ("a", 50, 0, 1), ("b", 600, 0, 8), ("b", 200, 0, 3)]
 LIFE = {

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flows.reverse import MOST_ROUNDS
+from flows.stress.reverse import MOST_ROUNDS
 from riskcore.breaking import FIRST_SIZES, Curve
 
 

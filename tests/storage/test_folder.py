@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from riskcore.errors import InputError
-from storage import lock
-from storage.folder import RunFolder
+from storage.run import lock
+from storage.run.folder import RunFolder
 
 TABLE = pa.table({"a": [1.0, 2.0], "b": ["x", "y"]})
 
@@ -112,7 +112,7 @@ def test_two_runs_cannot_share_a_folder(folder):
 
 def test_a_killed_run_leaves_no_lock(tmp_path):
     code = (
-        "import sys; from storage.folder import RunFolder\n"
+        "import sys; from storage.run.folder import RunFolder\n"
         "with RunFolder(sys.argv[1]).claim('solvency', 'abc'): print(flush=True); input()"
     )
     folder = RunFolder(tmp_path)
@@ -168,7 +168,7 @@ def test_a_stray_task_cannot_write_to_a_finished_run(folder):
 def test_other_numerical_libraries_neither_write_nor_resume(folder, monkeypatch):
     interrupted(folder)
     with folder.claim("solvency", "abc"):
-        monkeypatch.setattr("storage.folder.numerical_versions", lambda: {"numpy": "1.0"})
+        monkeypatch.setattr("storage.run.folder.numerical_versions", lambda: {"numpy": "1.0"})
         with pytest.raises(OSError, match="a worker has"):
             folder.write_table("scenarios/part-1.parquet", TABLE)
     with pytest.raises(InputError, match="begun with"), folder.claim("solvency", "abc"):

@@ -4,7 +4,7 @@ import sys
 
 import psutil
 
-from tasks.cluster import LocalWorkers
+from tasks.cluster.workers import LocalWorkers
 
 
 def test_workers_have_one_thread_and_listen_on_loopback(client):
@@ -37,8 +37,8 @@ def test_a_script_needs_no_guard_and_may_work_among_files_named_like_ours(tmp_pa
     for name in ("flows.py", "tasks.py", "storage/__init__.py"):
         (folder / name).write_text("raise SystemExit('the wrong file')")
     (tmp_path / "script.py").write_text(
-        "from storage.folder import RunFolder\n"
-        "from tasks.cluster import LocalWorkers\n"
+        "from storage.run.folder import RunFolder\n"
+        "from tasks.cluster.workers import LocalWorkers\n"
         "with LocalWorkers(1) as pool:\n"
         "    print(pool.client().submit(RunFolder('.').exists, 'tasks.py').result())\n"
     )

@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from storage.folder import RunFolder
 from storage.quarters import Quarter
+from storage.run.folder import RunFolder
 
 MODEL = """
 name: Served

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.stress import run_stress
+from flows.stress.flow import run_stress
 
 SCRIPT, FORMULA, PERSIAN, RICH = "<script>alert(1)</script>", "=1+1", "بیمه البرز 2", "<r><t>&</t></r>"
 IMAGE = '"><img src=x onerror=alert(2)>'

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import yaml
 
-from flows import copula_fit, retention, retention_search, ruin, severity_fit
-from flows.compare import compare_runs
-from flows.job import Where
-from flows.life_strategy import run_strategy
-from storage.folder import RunFolder
+from flows.calculators import copula_fit, retention, retention_search, ruin, severity_fit
+from flows.calculators.life_strategy import run_strategy
+from flows.compare.flow import compare_runs
+from flows.jobs.job import Where
 from storage.model.life import LifeFile
+from storage.run.folder import RunFolder
 
 
 @pytest.fixture

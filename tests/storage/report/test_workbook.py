@@ -13,8 +13,8 @@ from python_calamine import CalamineWorkbook
 
 from flows.commands.report import report
 from riskcore.errors import InputError
-from storage.folder import RunFolder
 from storage.report import workbook
+from storage.run.folder import RunFolder
 
 
 def sheets(content):

@@ -1,0 +1,1 @@
+"""The calculators and fits, which answer at once or, given a folder, run as flows."""

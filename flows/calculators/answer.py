@@ -1,0 +1,59 @@
+"""Running a calculator as a flow, with its answer kept in a run folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from flows import terminal
+from flows.jobs.job import Job, Where
+from flows.jobs.publishing import publish, run_folder, run_once
+from flows.solvency.inputs import fingerprint
+from storage.run.folder import RunFolder
+
+
+@dataclass
+class Answer:
+    """`document` is what `--json` prints, and `tables` are by name, without `.parquet`."""
+
+    document: dict[str, Any]
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def record(
+    kind: str,
+    title: str,
+    inputs: dict[str, Any],
+    out: str | None,
+    where: Where,
+    work: Callable[[Job, RunFolder], Answer],
+) -> tuple[Answer, RunFolder]:
+    """Do `work` as a flow, and keep its answer in a run folder. `inputs` holds all settings and file hashes."""
+    print_of_run = fingerprint([kind, inputs])
+    folder = run_folder(out, title, print_of_run)
+    answers = []
+
+    def body(job: Job) -> None:
+        answers.append(answer := work(job, folder))
+        for warning in answer.warnings:
+            job.warn(warning)
+        manifest = {"kind": kind, "title": title, "inputs": inputs, "answer": terminal.jsonable(answer.document)}
+        publish(job, folder, answer.tables, manifest)
+
+    run_once(kind, title, print_of_run, folder, where, body)
+    if answers:
+        return answers[0], folder
+    manifest = folder.manifest()
+    names = [name for name in folder.names() if name.endswith(".parquet") and "/" not in name]
+    tables = {name.removesuffix(".parquet"): folder.read_table(name) for name in names}
+    return Answer(_with_infinities(manifest["answer"]), tables, manifest["warnings"]), folder
+
+
+def _with_infinities(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_infinities(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_infinities(item) for item in value]
+    return float(value) if value in ("inf", "-inf") else value

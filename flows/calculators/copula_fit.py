@@ -1,0 +1,159 @@
+"""The copula calculator: read some series, fit and test copulas, and show or record them."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import yaml
+
+from flows import terminal
+from riskcore.copula_fitting import Ranking, fit_copulas
+from riskcore.copulas.fit_spec import families_to_fit
+from riskcore.errors import InputError, located
+from storage import yaml_file
+from storage.locations import redact
+from storage.tables import Table, read_columns
+from tasks.calibration.dependence import dependence_tables, describe, fit_rows, pair_rows, tree_rows
+
+_MOST_LISTED = 15
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command's options, as typed."""
+
+    file: str
+    columns: tuple[str, ...]
+    family: str
+    nested: bool
+    survival: bool
+    where: str | None
+    bootstrap: int
+    seed: int
+
+
+def run(request: Request, *, as_json: bool, out: str | None, no_prefect: bool) -> None:
+    table = _read(request)
+    if out is None:
+        document = _document(_rank(request, table), table)
+        for warning in document["warnings"]:
+            terminal.warning(warning)
+    else:
+        from flows.calculators.answer import Answer, record
+        from flows.jobs.job import Where
+
+        def work(job: Any, _: Any) -> Answer:
+            ranking = job.stage("fit", _rank, request, table)
+            found = _document(ranking, table)
+            return Answer(found, dependence_tables(ranking.fits[0].copula, fit_rows(ranking)), found["warnings"])
+
+        inputs = {**asdict(request), "file": redact(request.file), "hashes": table.hashes}
+        title = f"Copula of {', '.join(request.columns)}"
+        answer, folder = record("fit-copula", title, inputs, out, Where(prefect=not no_prefect), work)
+        document = answer.document
+        terminal.note(f"Tables and report: {folder}")
+    if as_json:
+        terminal.print_json(document)
+    else:
+        _show(document)
+
+
+def _read(request: Request) -> Table:
+    with located("--family"):
+        families_to_fit(request.family, request.nested)
+    names = [name.casefold() for name in request.columns]
+    if len(names) < 2 or not all(names) or len(set(names)) < len(names):
+        raise InputError("--columns: name at least two different columns, with commas between, as in fire,motor")
+    return read_columns(
+        request.file, request.columns, where=request.where and yaml_file.loads(request.where, "--where")
+    )
+
+
+def _rank(request: Request, table: Table) -> Ranking:
+    with located(redact(request.file)):
+        return fit_copulas(
+            {name: table.frame[name].to_numpy() for name in request.columns},
+            request.family,
+            nested=request.nested,
+            survival=request.survival,
+            replicates=request.bootstrap,
+            seed=request.seed,
+        )
+
+
+def _document(ranking: Ranking, table: Table) -> dict[str, Any]:
+    return {
+        "points": ranking.observations.n,
+        "fits": [
+            describe(fit) | {"pairs": pair_rows(fit.copula), "tree": tree_rows(fit.copula)} for fit in ranking.fits
+        ],
+        "failures": [dict(zip(("family", "structure", "reason"), one, strict=True)) for one in ranking.failures],
+        "warnings": [*table.warnings, *ranking.warnings],
+    }
+
+
+def _label(fit: dict[str, Any]) -> str:
+    words = ("survival" * fit.get("model", {}).get("survival", False), fit["structure"], fit["family"])
+    return " ".join(word for word in words if word not in ("", "flat")).replace("matrix", "full")
+
+
+def _show(document: dict[str, Any]) -> None:
+    fits = document["fits"]
+    terminal.table(
+        f"Fits to {document['points']:,} observations, best first",
+        ["copula", "loglik", "AIC", "p-value", "tau", "rho", "lower tail", "upper tail"],
+        [
+            [
+                _label(fit),
+                *(f"{fit[key]:,.1f}" for key in ("loglik", "aic")),
+                *(_share(fit[key]) for key in ("p_value", "tau", "rho", "tail_lower", "tail_upper")),
+            ]
+            for fit in fits
+        ],
+    )
+    best = fits[0]
+    if len(best["pairs"]) > 1:
+        terminal.say("Tau, rho and tail dependence are means over all pairs.", "dim")
+    for failure in document["failures"]:
+        terminal.say(f"No {_label(failure)}: {failure['reason']}.", "dim")
+    terminal.say(f"\nThe {_label(best)} copula, ± standard error", "bold")
+    for line in _tree(best) if best["structure"] == "nested" else _parameters(best):
+        terminal.say(f"  {line}")
+    section = yaml.safe_dump(
+        {"dependence": best["model"]}, sort_keys=False, default_flow_style=None, allow_unicode=True, width=10_000
+    )
+    terminal.say(f"\nFor a model file:\n{section.rstrip()}")
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
+
+
+def _estimate(fit: dict[str, Any], name: str) -> str:
+    error = fit["std_errors"][name]
+    return terminal.figure(fit["params"][name]) + (" (at a bound)" if error is None else f" ± {error:.2g}")
+
+
+def _parameters(fit: dict[str, Any]) -> Iterator[str]:
+    names = list(fit["params"])
+    if len(names) > _MOST_LISTED:
+        yield "--json lists the correlations' standard errors"
+        names = [name for name in names if name == "df"]
+    yield from (f"{name} {_estimate(fit, name)}" for name in names)
+
+
+def _tree(fit: dict[str, Any]) -> Iterator[str]:
+    """The tree in box-drawing characters. Its nodes and the parameters both come parents first."""
+    names, nodes = iter(fit["params"]), fit["tree"]
+
+    def draw(node: dict[str, Any], branch: str, stem: str) -> Iterator[str]:
+        if node["line"] is not None:
+            yield branch + node["line"]
+            return
+        yield f"{branch}theta {_estimate(fit, next(names))}, tau {node['tau']:.2f}"
+        *elder, youngest = [other for other in nodes if other["parent"] == node["node"]]
+        for child in elder:
+            yield from draw(child, stem + "├─ ", stem + "│  ")
+        yield from draw(youngest, stem + "└─ ", stem + "   ")
+
+    return draw(nodes[0], "", "")

@@ -1,0 +1,187 @@
+"""The retention flow: read a model's book, price grids of all four types of treaty for one cell, and find the best."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from flows.calculators import cells
+from flows.calculators.answer import Answer, record
+from flows.jobs.job import Job, Where
+from flows.solvency.cases import Case
+from flows.solvency.inputs import Inputs, read_inputs
+from riskcore.errors import InputError, located, nearest
+from riskcore.measures import tail_size
+from riskcore.retention.analytic import Measure, check_loading
+from riskcore.retention.curves import efficient
+from riskcore.retention.pricing import Digested, Pass, digest_blocks
+from riskcore.retention.search import TYPES, Findings, Search
+from riskcore.retention.subjects import PolicySubject, Subject
+from riskcore.streams import Streams
+from storage import yaml_file
+from storage.model.file import load_model
+from storage.run.folder import RunFolder
+from tasks.retention import prepare_subject
+
+Row = dict[str, Any]
+USUAL_LOADING = 0.2
+_LEAST_SCENARIOS = 1000
+# Errors come from at least 20 blocks, each of which needs a few years in the tail.
+_ENOUGH_BEYOND = 200
+# A task is worth its overhead from about this many years.
+_YEARS_A_TASK = 100_000
+_MOST_CLAIMS = 1e12
+_CANDIDATES = pa.schema(
+    {"type": pa.string()}
+    | dict.fromkeys(("retention", "retained_share", "premium", "expected_cost"), pa.float64())
+    | dict.fromkeys(("var", "var_std_error", "es", "es_std_error"), pa.float64())
+    | {"efficient": pa.bool_()}
+)
+_OPTIMA = pa.schema(
+    dict.fromkeys(("type", "decision"), pa.string())
+    | dict.fromkeys(("retention", "retention_std_error", "low", "high"), pa.float64())
+    | {"flat": pa.bool_()}
+    | dict.fromkeys(("retained_share", "loading", "premium", "total_cost", "total_cost_std_error"), pa.float64())
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command's options. `loading` is as typed: one number, or a mapping by type of treaty."""
+
+    company: str | None = None
+    line: str | None = None
+    loading: str | None = None
+    level: float | None = None
+    measure: Measure = "var"
+    scenarios: int | None = None
+    seed: int | None = None
+    as_of: str | None = None
+
+
+def run_retention(path: str, request: Request, out: str | None, where: Where) -> tuple[Answer, RunFolder]:
+    loadings = _loadings(request.loading)
+    inputs = read_inputs(load_model(path, scenarios=request.scenarios, seed=request.seed, as_of=request.as_of), where)
+    settings, line = inputs.model.simulation, _line(inputs, request)
+    request = replace(request, line=line, level=settings.capital_level if request.level is None else request.level)
+    if settings.scenarios < _LEAST_SCENARIOS:
+        raise InputError(f"the search needs at least {_LEAST_SCENARIOS:,} scenarios; raise --scenarios")
+
+    def work(job: Job, folder: RunFolder) -> Answer:
+        job.share(folder, inputs.locations)
+        case = cells.read_case(job, inputs, folder)
+        writers = list(cells.picked(case, [line], request.company)["company"])
+        if len(writers) > 1:
+            raise InputError(f"--company is needed, because several write '{line}'; {nearest('', writers)}")
+        with located(f"{inputs.file.name}: '{line}' of '{writers[0]}'"):
+            return search_cell(job, case, replace(request, company=writers[0]), loadings)
+
+    described = cells.described(inputs) | asdict(request) | {"loading": loadings}
+    return record("retention", f"Retention {inputs.file.title}", described, out, where, work)
+
+
+def _loadings(text: str | None) -> dict[str, float]:
+    given = USUAL_LOADING if text is None else yaml_file.loads(text, "--loading")
+    by_type = given if isinstance(given, dict) else dict.fromkeys(TYPES, given)
+    with located("--loading"):
+        for kind in by_type.keys() - set(TYPES):
+            raise InputError(f"'{kind}' is not a type of treaty; {nearest(kind, TYPES)}")
+        if missing := [kind for kind in TYPES if kind not in by_type]:
+            raise InputError(f"give one number, or one for each type; missing: {', '.join(missing)}")
+        return {kind: check_loading(by_type[kind]) for kind in TYPES}
+
+
+def _line(inputs: Inputs, request: Request) -> str:
+    lines = inputs.model.lines_of("policy", "loss_ratio")
+    line = cells.checked_names(inputs, request.company, request.line)
+    if line is None and len(lines) != 1:
+        raise InputError(f"--line is needed; {nearest('', lines)}")
+    if line is not None and line not in lines:
+        raise InputError(f"--line: '{line}' is a life line, which takes no treaties")
+    return line or lines[0]
+
+
+def search_cell(job: Job, case: Case, request: Request, loadings: Mapping[str, float]) -> Answer:
+    """The search for a request that names its company, line and level."""
+    assert request.company and request.line and request.level
+    settings = case.model.simulation
+    shared = job.client.submit(prepare_subject, case.recipes()[request.line], request.company, pure=False)
+    (subject,) = job.stage("prepare", job.gather, [shared], "Preparing the cell")
+    if isinstance(subject, PolicySubject) and subject.large_claims.rate * settings.scenarios > _MOST_CLAIMS:
+        raise InputError("there are too many claims to draw one by one; use method: auto, or fewer scenarios")
+
+    def simulate(work: Pass) -> list[Digested]:
+        step = max(_YEARS_A_TASK // work.sizes[0], 1) if settings.method == "auto" else 1
+        batches = [range(start, min(start + step, len(work.sizes))) for start in range(0, len(work.sizes), step)]
+        futures = [job.client.submit(digest_blocks, shared, work, batch, pure=False) for batch in batches]
+        return list(chain.from_iterable(job.gather(futures, "Pricing retentions")))
+
+    streams = Streams(settings.seed).under("retention", request.line, request.company)
+    search = Search(subject, loadings, request.level, request.measure, settings.scenarios, streams, simulate)
+    findings = job.stage("search", search.run)
+    candidates = _candidates(findings, request.measure)
+    optima = [asdict(best) | {"loading": loadings[kind]} for kind, best in findings.optima.items()]
+    equivalents = [row for row in candidates if row["retention"] == findings.equivalents.get(row["type"])]
+    document = {key: optima[-1][key] for key in ("decision", "retention", "premium", "total_cost")}
+    document |= {key: getattr(request, key) for key in ("company", "line", "measure", "level")}
+    document |= {
+        "scenarios": settings.scenarios,
+        "expected_loss": findings.mean,
+        "cost_without_cover": candidates[-1][request.measure],
+        "optima": optima,
+        "equivalents": equivalents,
+        "notes": list(_notes(findings, subject)),
+    }
+    tables = {
+        "retention_candidates": pa.Table.from_pylist(candidates, _CANDIDATES),
+        "retention_optima": pa.Table.from_pylist(optima, _OPTIMA),
+        "retention_equivalents": pa.Table.from_pylist(equivalents, _CANDIDATES),
+    }
+    job.publish("retention-optima", tables["retention_optima"])
+    return Answer(document, tables, list(_warnings(request, settings.scenarios, subject)))
+
+
+def _candidates(findings: Findings, measure: Measure) -> list[Row]:
+    """Every retention that was priced, and whether it is on the frontier of expected cost against the measure."""
+    rows = []
+    for kind, curve in findings.curves.items():
+        columns = {
+            "retention": curve.retention,
+            "retained_share": curve.kept,
+            "premium": curve.premium,
+            "expected_cost": curve.kept * findings.mean + curve.premium,
+            "var": curve.cost("var"),
+            "var_std_error": curve.std_error("var"),
+            "es": curve.cost("es"),
+            "es_std_error": curve.std_error("es"),
+        }
+        rows += [
+            {"type": kind} | dict(zip(columns, row, strict=True)) for row in np.array([*columns.values()]).T.tolist()
+        ]
+    flags = efficient(*(np.array([row[key] for row in rows]) for key in ("expected_cost", measure)))
+    return [row | {"efficient": flag} for row, flag in zip(rows, flags.tolist(), strict=True)]
+
+
+def _notes(findings: Findings, subject: Subject) -> Iterator[str]:
+    yield "The cell's gross claims are priced; the model's own treaties are set aside."
+    if not isinstance(subject, PolicySubject):
+        yield "A loss-ratio line has no single claims, so it takes no surplus and no excess of loss."
+    elif "surplus" not in findings.curves:
+        yield "No surplus is priced, because some policies have no sum insured."
+    if not findings.equivalents:
+        yield "There are no equivalent retentions, because the best stop-loss keeps all or nothing."
+    elif "surplus" in findings.equivalents:
+        yield "The equivalent surplus keeps the stop-loss's share of the sums insured, not of the claims."
+
+
+def _warnings(request: Request, scenarios: int, subject: Subject) -> Iterator[str]:
+    assert request.level
+    if request.loading is None:
+        yield f"every treaty is priced at a loading of {USUAL_LOADING}; give your reinsurers' terms with --loading"
+    if (beyond := tail_size(scenarios, request.level)) < _ENOUGH_BEYOND:
+        yield f"only {beyond:,.0f} scenarios lie beyond the level, so optima and errors are rough; raise --scenarios"
+    if subject.outline.finite_gross < 2:
+        yield "the claims have no finite variance, so ES converges slowly and its errors are understated"

@@ -1,0 +1,151 @@
+"""What differs between two runs, in their inputs and in their results."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from flows.compare.steps import Facts
+from flows.solvency.results import Row
+from storage.run.finished import FinishedRun
+
+SECTIONS = ("exposure", "capital", "parameters", "dependence", "reinsurance", "settings", "files", "software")
+STANDARD_ERRORS = 3
+_LONGEST_TEXT = 120
+_ROUNDING = 1e-9
+
+Items = Iterator[tuple[str, str, Any]]
+Figures = dict[tuple[Any, ...], tuple[float | None, float | None]]
+
+
+def input_changes(before: FinishedRun, after: FinishedRun, facts: list[Facts]) -> list[Row]:
+    old, new = (
+        {(section, item): _text(value) for section, item, value in _inputs(run, known)}
+        for run, known in zip((before, after), facts, strict=True)
+    )
+    changed = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+    changed.sort(key=lambda key: SECTIONS.index(key[0]))
+    return [{"section": key[0], "item": key[1], "before": old.get(key), "after": new.get(key)} for key in changed]
+
+
+def _inputs(run: FinishedRun, facts: Facts) -> Items:
+    yield from _book(run, facts)
+    model = dict(run.manifest["model"])
+    for name, line in model.pop("lines").items():
+        life = line.get("life", {})
+        yield from _leaves("exposure", f"lines.{name}.life.allocations", life.get("allocations", {}))
+        rest = {"life": {key: value for key, value in life.items() if key != "allocations"}}
+        yield from _leaves("parameters", f"lines.{name}", line | rest)
+    dependence = model.pop("dependence") or {"family": "independence"}
+    members = {} if dependence.get("family") == "independence" else {"members": list(run.model.lines)}
+    yield from _leaves("dependence", "dependence", members | dependence)
+    names = []
+    for treaty in model.pop("reinsurance"):
+        held = "".join(f", {treaty[key]}" for key in ("company", "line") if key in treaty)
+        names.append(treaty["name"] + held)
+        terms = {key: value for key, value in treaty.items() if key not in ("name", "company", "line")}
+        yield from _leaves("reinsurance", f"reinsurance[{names[-1]}]", terms)
+    if len(names) > 1:
+        yield "reinsurance", "order of treaties", "; ".join(names)
+    yield from _leaves("files", "tables", _without_rows(model.pop("tables")))
+    for key, value in model.items():
+        yield from _leaves("settings", key, value)
+    for table, hashes in run.manifest["input_hashes"].items():
+        yield from (("files", f"{table}: {file}", _mark(digest)) for file, digest in hashes.items())
+    yield from (("software", package, version) for package, version in run.manifest["versions"].items())
+
+
+def _book(run: FinishedRun, facts: Facts) -> Items:
+    book = run.book
+    for company, capital, expense_ratio in book.companies[["company", "capital", "expense_ratio"]].to_numpy():
+        yield "capital", f"{company}: capital", capital
+        yield "exposure", f"{company}: expense_ratio", expense_ratio
+    for cell in book.cells.to_dict("records"):
+        line, place = run.model.lines[cell["line"]], f"{cell['company']}, {cell['line']}"
+        if line.life:
+            continue
+        yield "exposure", f"{place}: premium", cell["premium"]
+        if line.loss_ratio:
+            yield "exposure", f"{place}: relativity", cell["weight"] / cell["premium"] if cell["premium"] else None
+        else:
+            known = facts[cell["line"]][cell["company"]]
+            yield "exposure", f"{place}: policies", cell["policies"]
+            yield "exposure", f"{place}: sum insured", known.sum_insured or None
+            yield "exposure", f"{place}: risk profile", _mark(known.digest)
+    if book.contracts is not None:
+        terms = book.contracts.drop(columns=["file", "row"], errors="ignore")
+        for (company, name), contracts in terms.groupby(["company", "line"]):
+            rows = "\n".join(sorted(contracts.to_csv(index=False, header=False).splitlines()))
+            yield "exposure", f"{company}, {name}: contracts", f"{len(contracts):,} {_mark(_digest(rows))}"
+
+
+def _without_rows(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Rows that stand in the model show as changes in the book."""
+    return {name: {key: value for key, value in source.items() if key != "rows"} for name, source in tables.items()}
+
+
+def _leaves(section: str, key: str, value: Any) -> Items:
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _leaves(section, f"{key}.{name}", inner)
+    elif isinstance(value, list) and value and all(isinstance(inner, dict) for inner in value):
+        for number, inner in enumerate(value, 1):
+            yield from _leaves(section, f"{key}[{number}]", inner)
+    else:
+        yield section, key, value
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+
+
+def _mark(digest: str) -> str:
+    return f"#{digest.rpartition(':')[2][:10]}"
+
+
+def _text(value: Any) -> str | None:
+    """Twelve digits hide the rounding of sums, and a long value is cut and marked so that two still differ."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return None
+    if isinstance(value, float):
+        return f"{value:,.12g}"
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 15]}... {_mark(_digest(text))}"
+
+
+def result_changes(before: FinishedRun, after: FinishedRun) -> Iterator[Row]:
+    """The error of a change is that of two independent runs, which is on the safe side where they share a seed."""
+    old, new = _figures(before), _figures(after)
+    for key in {**new, **old}:
+        (was, old_error), (now, new_error) = old.get(key, (None, None)), new.get(key, (None, None))
+        row: Row = dict(zip(("scope", "company", "line", "basis", "measure", "level"), key, strict=True))
+        row |= {"before": was, "after": now}
+        if was is not None and now is not None and not (math.isinf(was) and math.isinf(now)):
+            row["change"] = now - was
+            if old_error is not None and new_error is not None:
+                row["std_error"] = error = math.hypot(old_error, new_error)
+                row["significant"] = abs(now - was) > STANDARD_ERRORS * error + _ROUNDING * abs(was)
+        if was is not None or now is not None:
+            yield row
+
+
+def _figures(run: FinishedRun) -> Figures:
+    """Each figure's value and standard error."""
+    found: Figures = {}
+    for row in run.rows("solvency"):
+        ratio, error = row["solvency_ratio"], row["required_capital_std_error"]
+        errors = {
+            "premium": 0.0,
+            "capital": 0.0,
+            "required_capital": error,
+            "solvency_ratio": None if ratio is None or error is None else abs(ratio) * error / row["required_capital"],
+            "ruin_probability": row["ruin_std_error"],
+        }
+        scope = "industry" if row["company"] is None else "company"
+        found |= {(scope, row["company"], None, None, name, None): (row[name], e) for name, e in errors.items()}
+    for row in run.rows("risk"):
+        if row["scope"] != "company_line":
+            key = tuple(row[column] for column in ("scope", "company", "line", "basis", "measure", "level"))
+            found[key] = row["value"], row["std_error"]
+    return found

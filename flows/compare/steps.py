@@ -1,0 +1,143 @@
+"""Why required capital moved: the earlier run's inputs give way to the later run's, one group at a time.
+
+Every step is simulated on the later run's random numbers, so a group that did not change moves nothing.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flows.jobs.job import Job, Where
+from flows.solvency import cost
+from flows.solvency.cases import Case, prepare
+from flows.solvency.evaluate import evaluate
+from flows.solvency.results import Row
+from riskcore import copulas
+from riskcore.errors import InputError
+from storage.model.lines import Frequency, Line
+from storage.model.reinsurance import Surplus, Treaty, check_treaties
+from storage.model.schema import Model, Ruin
+from storage.run.book import Book
+from storage.run.finished import FinishedRun
+from storage.run.folder import RunFolder
+from tasks.compare import CellFacts
+
+# By line and company, for policy lines.
+Facts = Mapping[str, Mapping[str, CellFacts]]
+
+
+class Step(NamedTuple):
+    """The `copula` stands in place of the case's, and may name lines which the case no longer has."""
+
+    name: str
+    case: Case
+    copula: copulas.Copula
+
+
+def steps(before: FinishedRun, after: FinishedRun, facts: Sequence[Facts], scenarios: int | None) -> list[Step]:
+    """The earlier run's own case, and then the case after each step."""
+    old, new = before.model, after.model
+    settings = new.simulation.model_copy(update={"scenarios": scenarios or new.simulation.scenarios})
+    # A line whose policies are unchanged is read from one file, so that steps can share its scenarios.
+    unchanged = {line: file for line, file in after.book.profiles.items() if facts[0].get(line) == facts[1][line]}
+    old_book = _without_capital(replace(before.book, profiles={**before.book.profiles, **unchanged}))
+    new_book = _without_capital(after.book)
+
+    def case(book: Book, lines: Mapping[str, Line], treaties: Sequence[Treaty], level: float) -> Case:
+        simulation = settings.model_copy(update={"capital_level": level})
+        parts = {"lines": lines, "reinsurance": treaties, "simulation": simulation, "dependence": {}, "ruin": Ruin()}
+        return Case(new.model_copy(update=parts), book)
+
+    level, old_level = settings.capital_level, old.simulation.capital_level
+    carried = {name: _carried(old.lines.get(name), line, facts[1].get(name, {})) for name, line in new.lines.items()}
+    bare = case(new_book, new.lines, (), level)
+    treaties = [treaty for treaty in old.reinsurance if _still_fits(treaty, bare, facts[1])]
+    first, last = (copulas.from_spec(model.dependence, list(model.lines)) for model in (old, new))
+    between = _extended(old, new) or first
+    return [
+        Step("before", case(old_book, old.lines, old.reinsurance, old_level), first),
+        *[Step("capital_level", case(old_book, old.lines, old.reinsurance, level), first)] * (level != old_level),
+        Step("exposure", case(new_book, carried, treaties, level), between),
+        Step("parameters", case(new_book, new.lines, treaties, level), between),
+        Step("dependence", case(new_book, new.lines, treaties, level), last),
+        Step("reinsurance", case(new_book, new.lines, new.reinsurance, level), last),
+    ]
+
+
+def _extended(old: Model, new: Model) -> copulas.Copula | None:
+    """The earlier copula on the later lines, if it links whatever lines there are, all alike."""
+    if old.lines.keys() == new.lines.keys() or any(isinstance(value, list) for value in old.dependence.values()):
+        return None
+    try:
+        return copulas.from_spec(old.dependence, list(new.lines))
+    except InputError:
+        return None
+
+
+def _without_capital(book: Book) -> Book:
+    """Required capital does not depend on it, and without it no ruin is counted."""
+    return replace(book, companies=book.companies.assign(capital=np.nan))
+
+
+def _carried(old: Line | None, new: Line, cells: Mapping[str, CellFacts]) -> Line:
+    """A line's earlier parameters, as far as they can describe its later business."""
+    if old is None or old.kind != new.kind:
+        return new
+    if old.life and new.life:
+        return old.model_copy(update={"life": old.life.model_copy(update={"allocations": new.life.allocations})})
+    if old.kind == "loss_ratio":
+        return old
+    if old.rate is None and new.rate is not None:
+        frequency = Frequency.model_validate({**dict(old.frequency or {}), "rate": new.rate})
+        old = old.model_copy(update={"frequency": frequency})
+    if old.per_sum_insured and not all(cell.all_have_sum_insured for cell in cells.values()):
+        return old.model_copy(update={"severity": new.severity, "company_severity": new.company_severity})
+    own = {company: spec for company, spec in old.company_severity.items() if company in cells}
+    return old.model_copy(update={"company_severity": own})
+
+
+def _still_fits(treaty: Treaty, case: Case, facts: Facts) -> bool:
+    """Whether the business that the treaty names is still there, and of a kind that it can cover."""
+    try:
+        check_treaties([treaty], case.model.lines)
+        held = replace(case, model=case.model.model_copy(update={"reinsurance": [treaty]})).programmes()
+    except InputError:
+        return False
+    return not isinstance(treaty, Surplus) or all(facts[treaty.line][name].all_have_sum_insured for name, _ in held)
+
+
+def rerun(job: Job, folder: RunFolder, where: Where, chain: Sequence[Step]) -> dict[str, list[Row]]:
+    """Each step's solvency table."""
+    prepared = job.stage("prepare", prepare, job, [step.case for step in chain], keep_scenarios=False)
+    pairs = zip(prepared.variants, chain, strict=True)
+    prepared = replace(prepared, variants=[replace(v, market=replace(v.market, copula=s.copula)) for v, s in pairs])
+    needs = cost.estimate(prepared)
+    cost.refuse_too_many_claims(needs)
+    cost.refuse_too_large(needs, where, folder)
+    results = evaluate(job, folder, prepared)
+    return {step.name: found.tables["solvency"].to_pylist() for step, found in zip(chain, results, strict=True)}
+
+
+def waterfall(before: Sequence[Row], after: Sequence[Row], reruns: Mapping[str, Sequence[Row]]) -> Iterator[Row]:
+    """From solvency tables. What the reruns miss of the published figures, at either end, is the `simulation` step."""
+    tables = [{row["company"]: row for row in rows} for rows in (before, *reruns.values(), after)]
+    absent = {"required_capital": 0.0, "required_capital_std_error": 0.0}
+    for company in [None, *sorted((tables[0].keys() | tables[-1].keys()) - {None})]:
+        rows = [table.get(company, absent) for table in tables]
+        first, *levels, last = (row["required_capital"] for row in rows)
+        errors = [row["required_capital_std_error"] for row in rows]
+        missed = first - levels[0]
+        found = [
+            ("before", None, first, errors[0]),
+            *(
+                (name, levels[k] - levels[k - 1], levels[k] + missed, errors[k + 1])
+                for k, name in enumerate(reruns)
+                if k
+            ),
+            ("simulation", last - levels[-1] - missed, last, errors[-1]),
+            ("after", None, last, errors[-1]),
+        ]
+        for step, change, level, error in found:
+            yield {"company": company, "step": step, "change": change, "required_capital": level, "std_error": error}

@@ -1,0 +1,220 @@
+"""A job: one sequence of stages, run plainly or as a Prefect flow, on local workers or a cluster."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+from flows import terminal
+from flows.jobs.progress import progress
+from riskcore.errors import InputError
+from tasks.batches import each
+from tasks.cluster import workers as cluster
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+    from flows.jobs.workforce import Workforce
+    from storage.run.folder import RunFolder
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+START = "start workers"
+
+
+@dataclass(frozen=True)
+class Where:
+    """Where a job runs. `scheduler` is a Dask scheduler's address, or a client that the caller will close."""
+
+    workers: int | None = None
+    scheduler: "str | Client | None" = None
+    prefect: bool = True
+    started: cluster.LocalWorkers | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("give --workers (local processes) or --scheduler (a cluster), not both")
+        if isinstance(self.scheduler, str) and "@" in self.scheduler:
+            raise InputError("--scheduler: an address holds no password; Dask authenticates by certificate")
+        if self.workers is not None and (type(self.workers) is not int or self.workers < 1):
+            raise InputError(f"workers must be a whole number of at least 1, not {self.workers!r}")
+
+
+class Recorder:
+    """Where a job's course is recorded. This one keeps nothing; Prefect's keeps it all."""
+
+    def stage(self, name: str, work: Callable[[], T]) -> T:
+        return work()
+
+    def log(self, text: str, *, warning: bool = False) -> None:
+        pass
+
+    def progress(self, label: str) -> Callable[[float], None]:
+        """A function that takes the share done."""
+        return lambda share: None
+
+    def check(self) -> None:
+        """Raise if the job has been cancelled."""
+
+    def publish(self, name: str, content: Any) -> None:
+        pass
+
+    def link(self, name: str, url: str) -> None:
+        pass
+
+    def event(self, name: str, payload: dict[str, Any]) -> None:
+        pass
+
+
+class Job:
+    """What the body of a flow works with."""
+
+    def __init__(self, where: Where, recorder: Recorder, cleanup: ExitStack) -> None:
+        self.prefect = where.prefect
+        self.timings: dict[str, dict[str, float]] = {}
+        self.warnings: list[str] = []
+        self._where, self._recorder, self._cleanup = where, recorder, cleanup
+        self._workforce: Workforce | None = None
+
+    @property
+    def client(self) -> "Client":
+        """The Dask client. A job that never asks for it starts no cluster."""
+        return self._workers().client
+
+    @property
+    def threads(self) -> int:
+        return self._workers().threads
+
+    def stage(self, name: str, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `work` as one named step, and time it over the driver and the workers."""
+        with self._timed(name):
+            return self._recorder.stage(name, lambda: work(*args, **kwargs))
+
+    def gather(self, futures: "Iterable[Future]", label: str) -> list[Any]:
+        """The futures' results in order. The first failure is raised at once, and cancels the rest."""
+        waiting = list(futures)
+        if not waiting:
+            return []
+        record = self._recorder.progress(label)
+        with progress(label, len(waiting)) as show:
+
+            def advance(done: int) -> None:
+                show(done)
+                record(done / len(waiting))
+                self._recorder.check()
+
+            return self._workers().gather(waiting, advance)
+
+    def batches(self, task: Callable[..., Any], arguments: Sequence[Sequence[Any]]) -> list[Any]:
+        """Futures of lists that, joined, hold `task(*own)` for each of the arguments: two batches for each thread."""
+        count = min(2 * self.threads, len(arguments))
+        shares = (arguments[k * len(arguments) // count : (k + 1) * len(arguments) // count] for k in range(count))
+        return [self.client.submit(each, task, share, pure=False) for share in shares]
+
+    def share(self, folder: "RunFolder", inputs: Iterable[str] = ()) -> None:
+        """Check that a cluster's workers, and any that join later, can use the claimed folder and the inputs."""
+        if isinstance(self._where.scheduler, str):
+            self._workers().share(folder, [str(location) for location in inputs])
+
+    def note(self, text: str) -> None:
+        terminal.note(text)
+        self._recorder.log(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            terminal.warning(text)
+            self._recorder.log(text, warning=True)
+
+    def publish(self, name: str, content: Any) -> None:
+        """Show a table (Arrow, or a list of dicts), Markdown or a PNG in Prefect; a function is called for it."""
+        self._recorder.publish(name, content)
+
+    def emit(self, name: str, payload: dict[str, Any]) -> None:
+        """Send a Prefect event, on which an automation can act."""
+        self._recorder.event(name, payload)
+
+    def provenance(self) -> dict[str, Any]:
+        from storage.run.software import versions
+
+        return {"versions": versions(), "timings": dict(self.timings), "warnings": list(self.warnings)}
+
+    @contextmanager
+    def _timed(self, name: str) -> Iterator[None]:
+        began = self._clocks()
+        yield
+        before = self.timings.get(name, {})
+        self.timings[name] = {
+            key: round(before.get(key, 0.0) + now - began[key], 4) for key, now in self._clocks().items()
+        }
+
+    def _clocks(self) -> dict[str, float]:
+        """Clocks that stand still while the workers start, so that no stage is charged for it."""
+        workers = self._workforce.cpu_seconds() if self._workforce else 0.0
+        clocks = {"wall_seconds": time.perf_counter(), "cpu_seconds": time.process_time() + workers}
+        return {key: now - self.timings.get(START, {}).get(key, 0.0) for key, now in clocks.items()}
+
+    def _workers(self) -> "Workforce":
+        if self._workforce is None:
+            with self._timed(START):
+                client = self._connect()
+                from flows.jobs.workforce import Workforce
+
+                self._workforce = Workforce(client, foreign=isinstance(self._where.scheduler, str), note=self.note)
+                self._workforce.assemble(self._recorder.check)
+            if self.prefect:
+                self._recorder.link("Dask dashboard", client.dashboard_link)
+        return self._workforce
+
+    def _connect(self) -> "Client":
+        where = self._where
+        if isinstance(where.scheduler, str):
+            client = cluster.connect(where.scheduler)
+            self._cleanup.callback(cluster.disconnect, client)
+            return client
+        if where.scheduler is not None:
+            return where.scheduler
+        if where.started is not None:
+            return where.started.client()
+        return self._cleanup.enter_context(cluster.LocalWorkers(where.workers, dashboard=self.prefect)).client()
+
+
+@contextmanager
+def warming(where: Where) -> Iterator[Where]:
+    """Start the local workers and Prefect's server in other processes, while the caller reads its input."""
+    if where.prefect:
+        from flows.orchestration import home
+
+        home.warm()
+    if where.scheduler is not None or where.started is not None:
+        yield where
+        return
+    with cluster.LocalWorkers(where.workers, dashboard=where.prefect) as workers:
+        yield replace(where, started=workers)
+
+
+def launch(kind: str, title: str, body: Callable[[Job], T], where: Where) -> T:
+    """Call `body`; under Prefect, as a run named `title` of the flow `kind`."""
+
+    def run(recorder: Recorder) -> T:
+        with ExitStack() as cleanup:
+            return body(Job(where, recorder, cleanup))
+
+    if not where.prefect:
+        return run(Recorder())
+    from flows.orchestration import home
+
+    if home.warm():
+        terminal.note("Starting Prefect's embedded server (--no-prefect skips it; `riskagg ui` keeps one running)")
+    from flows.orchestration.flow_runs import run_as_flow
+
+    return run_as_flow(kind, title, run)
+
+
+def as_text(text: object) -> str:
+    """Users' text as one line of Markdown that shows it and does nothing else."""
+    line = " ".join(terminal.plain(text).plain.split())
+    return re.sub(r"[!-/:-@\[-`{-~]", lambda found: f"&#{ord(found.group())};", line)

@@ -1,0 +1,158 @@
+"""The aggregation comparison: how much of the market's capital is a choice of dependence."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from flows.jobs.job import Job
+from flows.solvency.aggregation_rows import Findings, aggregation_table
+from flows.solvency.cases import Prepared
+from flows.solvency.evaluate import evaluate, merge_digests, on_workers, tree_sum
+from flows.solvency.results import Results
+from riskcore.arrays import Floats
+from riskcore.copulas import Copula, from_spec
+from riskcore.copulas.fit_spec import FITTED
+from riskcore.copulas.spec import ARCHIMEDEAN
+from riskcore.digests import Estimate, WindowMissed
+from riskcore.errors import InputError
+from riskcore.market import BASES, Market, Series
+from storage.run.folder import RunFolder
+from tasks.aggregation import Comparison, choose_copula, join_sides, relink_block, var_bounds
+from tasks.calibration.loss_history import market_loss_ratios
+
+if TYPE_CHECKING:
+    from flows.solvency.flow import Run, RunOptions
+
+TEN_COPULAS = {family: (family, False) for family in FITTED} | {f"nested_{name}": (name, True) for name in ARCHIMEDEAN}
+
+
+def run_aggregation(path: str | Path, options: "RunOptions") -> RunFolder:
+    """A solvency run with `aggregation.parquet`, whether the model asks for it or not."""
+    from flows.solvency.flow import base_case, conclude, prepare_cases, run_model
+
+    def body(run: "Run") -> None:
+        if len(run.inputs.model.lines) < 2:
+            raise InputError(f"{run.inputs.file.name}: lines: there is only one, and so nothing to aggregate")
+        prepared = prepare_cases(run, [base_case(run)])
+        (results,) = evaluate(run.job, run.folder, prepared)
+        compare_aggregations(run, prepared, results)
+        conclude(run, prepared, results)
+
+    return run_model("aggregation", path, options, body)
+
+
+def compare_aggregations(run: "Run", prepared: Prepared, results: Results) -> None:
+    """Add the table `aggregation` to a run whose first case has been simulated."""
+    if len(results.priced.variant.market.lines) < 2:
+        run.job.warn("aggregation: the model has only one line, so there is nothing to compare")
+    else:
+        run.job.stage("aggregate", _compare, run, prepared, results)
+
+
+def _compare(run: "Run", prepared: Prepared, results: Results) -> None:
+    job, market, claims = run.job, results.priced.variant.market, results.priced.claims
+    lines = [line.name for line in market.lines]
+    ratios = _loss_ratios(run, lines)
+    history = _history_to_fit(job, market, ratios)
+    futures = [job.client.submit(choose_copula, *kind, history, market, pure=False) for kind in TEN_COPULAS.values()]
+    copulas: dict[str, Copula] = dict(zip(TEN_COPULAS, job.gather(futures, "Choosing copulas"), strict=True))
+    # The stored scenarios have the model's dependence, so independence too has to reorder them.
+    shuffle = from_spec({"family": "gumbel", "theta": 1}, copulas["gumbel"].members)
+
+    bases = BASES if market.placements and not market.covers else BASES[:1]
+    if market.covers:
+        job.warn("aggregation: only gross claims are compared, since a company-wide treaty ties the lines' net claims")
+    own = {(line, b): [e for e in claims[Series(None, line, b)] if e.measure == "var"] for line in lines for b in bases}
+    values_at_risk = {
+        (basis, level): np.array([own[line, basis][k].value for line in lines])
+        for basis in bases
+        for k, level in enumerate(market.levels)
+    }
+    comparison = Comparison(market, [shuffle, *copulas.values()], bases, values_at_risk)
+    estimates, bounds = _relink(job, run.folder, comparison)
+    keys = [(method, basis) for method in ("independence", *copulas) for basis in bases]
+    premiums = prepared.cases[0].book.cells.groupby("line")["premium"].sum().reindex(lines, fill_value=0.0)
+    run.tables["aggregation"] = aggregation_table(
+        Findings(
+            market=market,
+            bases=bases,
+            claims=claims,
+            copulas=copulas,
+            fitted=history is not None,
+            totals=dict(zip(keys, estimates, strict=True)),
+            bounds=dict(zip(values_at_risk, bounds, strict=True)),
+            premiums=premiums.to_numpy(),
+            past=_complete_periods(job, market, ratios, premiums),
+            standard_formula=run.tables.get("standard_formula"),
+        )
+    )
+
+
+def _relink(
+    job: Job, folder: RunFolder, comparison: Comparison
+) -> tuple[list[list[Estimate]], list[tuple[float, float]]]:
+    submit, market = job.client.submit, comparison.market
+    shared = on_workers(job, comparison)
+    blocks = [submit(relink_block, shared, block, folder, pure=False) for block in range(len(market.sizes))]
+    sides = tree_sum(job, blocks, join_sides)
+    bounds = [submit(var_bounds, shared, sides, *key, pure=False) for key in comparison.values_at_risk]
+    del blocks, sides
+    found = job.gather(bounds, "Comparing copulas")
+    try:
+        return merge_digests(job, folder, [comparison.digests], "Measuring risk")[0], found
+    except WindowMissed:
+        return _relink(job, folder, replace(comparison, market=replace(market, width=4 * market.width)))
+
+
+def _loss_ratios(run: "Run", lines: Sequence[str]) -> pd.DataFrame:
+    """A column for each line that has a history."""
+    history = run.inputs.frame("history")
+    if history is None or not history["line"].isin(lines).any():
+        return pd.DataFrame()
+    ratios, warnings = market_loss_ratios(history[history["line"].isin(lines)])
+    for warning in warnings:
+        run.job.warn(warning)
+    return ratios[[line for line in run.inputs.model.lines if line in ratios and ratios[line].notna().any()]]
+
+
+def _history_to_fit(job: Job, market: Market, ratios: pd.DataFrame) -> dict[str, Floats] | None:
+    """The history, if it can stand for all of the model's dependence."""
+    from riskcore.copula_fitting.observations import Observations
+
+    history = {line: ratios[line].to_numpy() for line in ratios}
+    if not history:
+        if not market.copula.members:
+            job.warn("aggregation: with no history and no dependence in the model, all ten copulas have a tau of 0")
+        return None
+    try:
+        if lacking := [line for line in market.copula.members if line not in history]:
+            raise InputError(f"it lacks {', '.join(lacking)}")
+        observations = Observations.of(history)
+    except InputError as error:
+        job.warn(f"aggregation: the copulas are matched to the model's Kendall's tau, not to the history: {error}")
+        return None
+    for warning in observations.warnings():
+        job.warn(f"dependence: {warning}")
+    if others := [line.name for line in market.lines if line.name not in history]:
+        job.note(f"In every copula the lines without a history stay independent: {', '.join(others)}")
+    return history
+
+
+def _complete_periods(job: Job, market: Market, ratios: pd.DataFrame, premiums: pd.Series) -> Floats | None:
+    """Loss ratios of the periods that have all written lines: a column for each line, in the market's order."""
+    if ratios.empty:
+        return None
+    written = [line.name for line in market.lines if line.cells]
+    complete = ratios.reindex(columns=written).dropna()
+    if lacking := [line for line in written if line not in ratios or not premiums[line] > 0]:
+        cause = f"a history and a premium for {', '.join(lacking)}"
+    elif len(complete) < 2:
+        cause = "at least two periods that have every line"
+    else:
+        return complete.reindex(columns=premiums.index, fill_value=0.0).to_numpy()
+    job.warn(f"aggregation: historical simulation is left out, since it needs {cause}")
+    return None

@@ -1,0 +1,186 @@
+"""The table of the aggregation comparison, and its summary in the terminal."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from flows import terminal
+from flows.solvency.ruin_results import existing
+from flows.solvency.summary import percent
+from riskcore import aggregation
+from riskcore.arrays import Floats
+from riskcore.copulas import Copula
+from riskcore.digests import Estimate
+from riskcore.market import Market, Series
+from storage.run.folder import RunFolder
+
+Row = dict[str, Any]
+
+SCHEMA = pa.schema(
+    [
+        *[(name, pa.string()) for name in ("method", "source", "basis", "measure")],
+        *[(name, pa.float64()) for name in ("level", "value", "std_error", "capital", "diversification_benefit")],
+        ("copula", pa.string()),
+    ]
+)
+_MEASURES = ("var", "es")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """`totals` are by method and basis, and `bounds` by basis and level. `past` has loss ratios by period and line."""
+
+    market: Market
+    bases: tuple[str, ...]
+    claims: Mapping[Series, list[Estimate]]
+    copulas: Mapping[str, Copula]
+    fitted: bool
+    totals: Mapping[tuple[str, str], list[Estimate]]
+    bounds: Mapping[tuple[str, float], tuple[float, float]]
+    premiums: Floats
+    past: Floats | None
+    standard_formula: pa.Table | None
+
+    @property
+    def source(self) -> str:
+        return "history" if self.fitted else "model_tau"
+
+    def of_lines(self, basis: str, measure: str, level: float | None = None) -> Floats:
+        series = (Series(None, line.name, basis) for line in self.market.lines)
+        return np.array([_pick(self.claims[one], measure, level).value for one in series])
+
+    @property
+    def correlation(self) -> Floats:
+        """Between all lines: that of the Gaussian copula."""
+        gaussian, lines = self.copulas["gaussian"], [line.name for line in self.market.lines]
+        matrix, at = np.eye(len(lines)), [lines.index(line) for line in gaussian.members]
+        matrix[np.ix_(at, at)] = np.sin(np.pi / 2 * gaussian.pairwise().tau)
+        return matrix
+
+
+def _pick(estimates: list[Estimate], measure: str, level: float | None) -> Estimate:
+    return next(one for one in estimates if (one.measure, one.level) == (measure, level))
+
+
+def aggregation_table(found: Findings) -> pa.Table:
+    """`capital` is the value less the model's expected claims, and the benefit is the lines' own sum less the value."""
+    rows = []
+    for basis in found.bases:
+        mean = float(found.of_lines(basis, "mean").sum())
+        for level in found.market.levels:
+            for measure in _MEASURES:
+                alone = float(found.of_lines(basis, measure, level).sum())
+                for row in (*_simulated(found, basis, measure, level), *_formulas(found, basis, measure, level)):
+                    capital = row["value"] - mean if math.isfinite(mean) else None
+                    key = {"basis": basis, "measure": measure, "level": level}
+                    rows.append(row | key | {"capital": capital, "diversification_benefit": alone - row["value"]})
+    if found.standard_formula is not None:
+        rows += [
+            {"method": row["regime"], "source": "regulation", "capital": row["required_capital"]}
+            for row in found.standard_formula.to_pylist()
+            if row["company"] is None
+        ]
+    known = [{key: value for key, value in row.items() if value == value} for row in rows]  # NaN becomes null.
+    return pa.Table.from_pylist(known, SCHEMA)
+
+
+def _simulated(found: Findings, basis: str, measure: str, level: float) -> Iterator[Row]:
+    industry = Series(None, None, basis)
+    finite = found.market.finite_moments(industry)
+    methods = [
+        ("model", "model", found.market.copula, found.claims[industry]),
+        ("independence", "margins", None, existing(found.totals["independence", basis], finite)),
+        *((name, found.source, c, existing(found.totals[name, basis], finite)) for name, c in found.copulas.items()),
+    ]
+    for method, source, copula, estimates in methods:
+        estimate = _pick(estimates, measure, level)
+        spec = copula and json.dumps(copula.to_spec(), ensure_ascii=False)
+        yield {
+            "method": method,
+            "source": source,
+            "value": estimate.value,
+            "std_error": estimate.std_error,
+            "copula": spec,
+        }
+
+
+def _formulas(found: Findings, basis: str, measure: str, level: float) -> Iterator[Row]:
+    """A formula that needs a moment which some line lacks is left out."""
+    means, sds, alone = (found.of_lines(basis, *key) for key in (("mean",), ("sd",), (measure, level)))
+    which, correlation = _MEASURES.index(measure), found.correlation
+    values = [("sum", "margins", alone.sum())]
+    if np.isfinite(means).all():
+        values.append(("square_root", found.source, means.sum() + aggregation.square_root(alone - means, correlation)))
+    if found.past is not None and basis == "gross":
+        for method in (aggregation.variance_covariance, aggregation.historical_simulation):
+            values.append((method.__name__, "history", method(found.premiums, found.past, level)[which]))
+    elif np.isfinite(sds).all():
+        normal = aggregation.normal_measures(means.sum(), aggregation.square_root(sds, correlation), level)
+        values.append(("variance_covariance", "model", normal[which]))
+    if measure == "var":
+        best, worst = found.bounds[basis, level]
+        values += [("best", "margins", best), ("worst", "margins", worst)]
+    return ({"method": method, "source": source, "value": float(value)} for method, source, value in values)
+
+
+def document(folder: RunFolder) -> dict[str, Any]:
+    """What `--json` prints."""
+    manifest, rows = folder.manifest(), folder.read_table("aggregation.parquet").to_pylist()
+    return {
+        "run": folder.location,
+        "title": manifest["title"],
+        "aggregation": [row | {"copula": row["copula"] and json.loads(row["copula"])} for row in rows],
+        "warnings": manifest["warnings"],
+    }
+
+
+_LABELS = {
+    "model": "the model's own",
+    "sum": "sum of the lines",
+    "square_root": "square-root formula",
+    "variance_covariance": "variance-covariance",
+    "best": "best case",
+    "worst": "worst case",
+}
+
+
+def show(folder: RunFolder) -> None:
+    """One table for each basis, at the capital level if the run has it and else at its highest."""
+    found, model = document(folder), folder.manifest()["model"]
+    rows, settings = found["aggregation"], model["simulation"]
+    level = settings["capital_level"] if settings["capital_level"] in settings["levels"] else max(settings["levels"])
+    unit = f", amounts in {model['currency']}" if model.get("currency") else ""
+    terminal.say(f"\n{found['title']}: {settings['scenarios']:,} scenarios{unit}", "bold")
+    for basis in dict.fromkeys(row["basis"] for row in rows if row["basis"]):
+        var, es = (
+            {row["method"]: row for row in rows if (row["basis"], row["measure"], row["level"]) == (basis, m, level)}
+            for m in _MEASURES
+        )
+        alone = var["sum"]["capital"]
+        body = [
+            [
+                _LABELS.get(method, method.replace("_", " ")),
+                row["value"],
+                row["std_error"] and float(f"{row['std_error']:.2g}"),
+                es.get(method, {}).get("value"),
+                row["capital"],
+                f"{row['diversification_benefit'] / alone:.0%}" if alone and alone > 0 else None,
+            ]
+            for method, row in var.items()
+        ]
+        body += [[row["method"], None, None, None, row["capital"], None] for row in rows if row["basis"] is None]
+        terminal.say()
+        header = ["", "VaR", "± error", "ES", "capital", "benefit"]
+        terminal.table(f"The market's {basis} claims at {percent(level)}", header, body)
+    fitted = any(row["method"] == "gumbel" and row["source"] == "history" for row in rows)
+    terminal.say(
+        f"\nThe ten copulas are {'fitted to the history' if fitted else 'matched to the Kendall tau of the model'}.\n"
+        "Capital is VaR less expected claims. Benefit is the share of the sum's capital that is saved.",
+        "dim",
+    )
+    terminal.say(f"\nResults: {folder.location}\nReport:  {folder.url('report.html')}")

@@ -1,0 +1,126 @@
+"""The prepare stage: each case of a run becomes a market whose lines wait on the workers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from flows.jobs.job import Job
+from riskcore import blocks, copulas
+from riskcore.errors import InputError
+from riskcore.market import Market
+from riskcore.programme import Programme
+from storage.model.reinsurance import Programmes, programmes
+from storage.model.schema import Model
+from storage.run.book import Book
+from tasks.batches import joined
+from tasks.prepare import Recipe, Shock, Summary, prepare_line, summarise
+from tasks.simulate import Variant
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One market to simulate: a calibrated model, its book, and what a stress does to each line.
+
+    `unpaid` is the share of company-wide recoveries that fails.
+    """
+
+    model: Model
+    book: Book
+    shocks: Mapping[str, Shock] = field(default_factory=dict)
+    unpaid: float = 0.0
+
+    def programmes(self) -> Programmes:
+        written: dict[str, list[str]] = {company: [] for company in self.book.companies["company"]}
+        for line, company in zip(self.book.cells["line"], self.book.cells["company"], strict=True):
+            if self.model.lines[line].kind != "life":
+                written[company].append(line)
+        return programmes(self.model.reinsurance, written)
+
+    def recipes(self) -> dict[str, Recipe]:
+        """By line, in order of name."""
+        held, contracts, found = self.programmes(), self.book.contracts, {}
+        business: dict[str, list[Any]] = {name: [] for name in self.model.lines}
+        for cell in self.book.cells.itertuples():
+            business[cell.line].append(cell)
+        for name, spec in sorted(self.model.lines.items()):
+            cells = business[name]
+            found[name] = Recipe(
+                name=name,
+                spec=spec,
+                premiums={cell.company: cell.premium for cell in cells},
+                weights={cell.company: cell.weight for cell in cells},
+                treaties={cell.company: held[cell.company, name] for cell in cells if (cell.company, name) in held},
+                profiles=self.book.profiles.get(name),
+                contracts=contracts[contracts["line"] == name] if spec.life and contracts is not None else None,
+                exact=self.model.simulation.method == "exact",
+                seed=self.model.simulation.seed,
+                shock=self.shocks.get(name, Shock()),
+            )
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`lines` are futures of batches of lines, and `summaries` go with the joined batches. Cases may share a line."""
+
+    cases: Sequence[Case]
+    variants: Sequence[Variant]
+    lines: Sequence[Any]
+    summaries: Sequence[Summary]
+
+
+def prepare(job: Job, cases: Sequence[Case], *, work: str = "work/", keep_scenarios: bool = True) -> Prepared:
+    """Working files will go under `work`. With `keep_scenarios` the first case writes the run's `scenarios/`."""
+    recipes: list[Recipe] = []
+    drawn: list[Recipe] = []
+    places = [tuple(_place(recipe, recipes) for recipe in case.recipes().values()) for case in cases]
+    draws = tuple(_place(recipe.drawn_part(), drawn) for recipe in recipes)
+    lines = job.batches(prepare_line, [(recipe,) for recipe in recipes])
+    described = [job.client.submit(summarise, batch, pure=False) for batch in lines]
+    summaries = joined(job.gather(described, "Preparing lines"))
+    variants = []
+    for number, (case, own) in enumerate(zip(cases, places, strict=True)):
+        market = _market(case, [summaries[k] for k in own])
+        variants.append(Variant(market, own, draws, f"{work}case-{number}/", keep_scenarios and not number))
+    for summary in summaries:
+        for warning in summary.warnings:
+            job.warn(warning)
+    return Prepared(cases, variants, lines, summaries)
+
+
+def _place(recipe: Recipe, known: list[Recipe]) -> int:
+    """Where the recipe stands in the list, which it joins if it is new."""
+    place = next((k for k, other in enumerate(known) if other.same_as(recipe)), len(known))
+    if place == len(known):
+        known.append(recipe)
+    return place
+
+
+def _market(case: Case, summaries: Sequence[Summary]) -> Market:
+    settings, companies = case.model.simulation, tuple(case.book.companies["company"])
+    stratified = settings.sampling == "stratified"
+    # Only the spread between blocks shows how much error stratifying has taken out.
+    at_least = blocks.ENOUGH_FOR_SPREAD if stratified else 1
+    market = Market(
+        lines=tuple(summary.outline for summary in summaries),
+        companies=companies,
+        copula=copulas.from_spec(case.model.dependence, list(case.model.lines)),
+        seed=settings.seed,
+        sizes=blocks.block_sizes(settings.scenarios, settings.all_levels, len(companies), at_least=at_least),
+        levels=settings.levels,
+        covers={
+            company: replace(Programme.of(treaties, np.zeros(1)), unpaid=case.unpaid)
+            for (company, line), treaties in case.programmes().items()
+            if line is None
+        },
+        stratified=stratified,
+    )
+    for placement in market.placements:
+        if placement.cession.premium is None and not placement.finite:
+            raise InputError(
+                f"reinsurance '{placement.cession.treaty}' of '{placement.company}': its expected recovery is "
+                "infinite, so no loading can price it; give it a limit or a premium"
+            )
+    return market

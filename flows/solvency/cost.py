@@ -1,0 +1,110 @@
+"""What a run will cost in time, memory and disk, and the refusal of one that cannot fit."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from flows.jobs.job import Where
+from flows.solvency.cases import Prepared
+from riskcore.errors import InputError
+from riskcore.market import Market
+from storage.run.folder import RunFolder
+from storage.shelf import IN_MEMORY
+
+MOST_CLAIMS_SINGLY = 1e13
+MOST_SINGLY_A_YEAR = 1e8
+# Measured on the benchmarks: CPU seconds a scenario for each of these.
+_A_CELL, _A_LINE, _A_COMPANY, _A_CLAIM = 35e-9, 30e-9, 25e-9, 5e-9
+_IDLE_WORKER = 300 * 2**20
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu_seconds: float
+    worker_bytes: float
+    disk_bytes: float
+    claims_singly: float
+    singly_a_year: float
+    blocks: int
+
+
+def estimate(prepared: Prepared) -> Cost:
+    markets = [variant.market for variant in prepared.variants]
+    scenarios = max(market.scenarios for market in markets)
+    cells = [cell for summary in prepared.summaries for cell in summary.outline.cells]
+    singly = scenarios * sum(cell.singly for cell in cells)
+    linking = sum(m.scenarios * (_A_LINE * len(m.lines) + _A_COMPANY * len(m.companies)) for m in markets)
+    return Cost(
+        cpu_seconds=scenarios * _A_CELL * len(cells) + _A_CLAIM * singly + linking,
+        worker_bytes=_IDLE_WORKER + max(map(_block_bytes, markets)) + IN_MEMORY * (len(markets) > 1),
+        disk_bytes=sum(map(_disk_bytes, markets)),
+        claims_singly=singly,
+        singly_a_year=max(cell.singly for cell in cells),
+        blocks=max(len(market.sizes) for market in markets),
+    )
+
+
+def _reinstated(market: Market) -> int:
+    """At most this many columns of reinstatement premiums."""
+    limited = [p for p in market.placements if p.cession.layer and p.cession.yearly_limit < float("inf")]
+    return len({p.company for p in limited}) + sum(p.cession.premium is None for p in limited)
+
+
+def _block_bytes(market: Market) -> float:
+    widest = max(sum(2 + 2 * len(cell.cessions) for cell in line.cells) for line in market.lines)
+    columns = 3 * len(market.companies) + 4 * len(market.lines) + widest + _reinstated(market) + 20
+    digests = 3 * len(market.rows) * market.layouts()[0].length
+    waiting = min(8 * market.sizes[0] * len(market.covers) * len(market.lines), IN_MEMORY)
+    return 8 * (market.sizes[0] * columns + digests) + waiting
+
+
+def _disk_bytes(market: Market) -> float:
+    columns = 2 * (len(market.companies) + len(market.lines) + 1) + 1 + _reinstated(market)
+    digests = (len(market.rows) + len(market.companies)) * market.layouts()[0].length * len(market.sizes)
+    return 8 * (market.scenarios * columns + digests)
+
+
+def size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 1):,.0f} MB"
+
+
+def local_workers(where: Where) -> int:
+    from dask.system import CPU_COUNT
+
+    return where.workers or CPU_COUNT
+
+
+def refuse_too_many_claims(cost: Cost) -> None:
+    for count, most, what in (
+        (cost.claims_singly, MOST_CLAIMS_SINGLY, "in all"),
+        (cost.singly_a_year, MOST_SINGLY_A_YEAR, "in one year of one company and line"),
+    ):
+        if count > most:
+            raise InputError(
+                f"the run would draw {count:.2g} claims one by one {what}, and the limit is {most:g}; use "
+                "method: auto, fewer scenarios, or higher retentions on the layers that most claims reach"
+            )
+
+
+def refuse_too_large(cost: Cost, where: Where, folder: RunFolder) -> None:
+    if where.scheduler is None:
+        from distributed.system import MEMORY_LIMIT
+
+        busy = min(local_workers(where), cost.blocks)
+        if busy * cost.worker_bytes > MEMORY_LIMIT:
+            raise InputError(
+                f"{busy} worker(s) would need about {size(cost.worker_bytes)} of memory each, and this machine has "
+                f"{size(MEMORY_LIMIT)}; use fewer --workers, or a less extreme level (which allows smaller blocks)"
+            )
+    if folder.local:
+        here = Path(folder.location)
+        free = shutil.disk_usage(next(path for path in (here, *here.parents) if path.exists())).free
+        written = sum(
+            os.path.getsize(folder.url(name)) for part in ("scenarios/", "work/") for name in folder.names(part)
+        )
+        if cost.disk_bytes > free + written:
+            raise InputError(
+                f"the run would write about {size(cost.disk_bytes)}, and the disk of {folder} has {size(free)} free; "
+                "use fewer scenarios, or another place for --out"
+            )

@@ -1,0 +1,132 @@
+"""The simulate and measure stages, for all the cases of a run together and on the same random numbers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from flows.jobs.job import Job
+from flows.solvency import results
+from flows.solvency.cases import Prepared
+from riskcore.digests import Estimate, WindowMissed
+from riskcore.market import Market
+from storage.run.digest_files import DigestFiles
+from storage.run.folder import RunFolder
+from tasks import measure, settle
+from tasks.simulate import simulate_blocks
+
+_FAN_IN = 8
+_SERIES_A_TASK = 100
+
+
+def evaluate(
+    job: Job, folder: RunFolder, prepared: Prepared, *, same_prices: bool = False, like: results.Priced | None = None
+) -> list[results.Results]:
+    """Each case's results. Loading-priced treaties cost what they do in `like`, or with `same_prices` in the first."""
+    while True:
+        variants = [on_workers(job, variant) for variant in prepared.variants]
+        job.stage("simulate", _simulate, job, folder, prepared, variants)
+        try:
+            return job.stage("measure", _measure, job, folder, prepared, variants, same_prices, like)
+        except WindowMissed:
+            job.note("A quantile lay outside the scenarios that a block kept; simulating again and keeping more")
+            wider = [replace(v, market=replace(v.market, width=4 * v.market.width)) for v in prepared.variants]
+            prepared = replace(prepared, variants=wider)
+
+
+def on_workers(job: Job, value: Any) -> Any:
+    """A future of the value: sent once for many tasks and, unlike scattered data, not lost with a worker."""
+    return job.client.submit(_Constant(value), pure=False)
+
+
+class _Constant:
+    __name__ = "constant"
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __call__(self) -> Any:
+        return self.value
+
+
+def tree_sum(job: Job, futures: Sequence[Any], add: Callable[[Sequence[Any]], Any]) -> Any:
+    """A future of the sum, taken in an order that depends on the number of futures alone."""
+    while len(futures) > 1:
+        futures = [
+            job.client.submit(add, futures[k : k + _FAN_IN], pure=False) for k in range(0, len(futures), _FAN_IN)
+        ]
+    return futures[0]
+
+
+def merge_digests(job: Job, folder: RunFolder, files: Sequence[DigestFiles], label: str) -> list[list[list[Estimate]]]:
+    """For each set of files, the estimates of each row."""
+    shares = [(k, rows) for k, one in enumerate(files) for rows in measure.shares(one)]
+    futures = [job.client.submit(measure.measure, files[k], rows, folder, pure=False) for k, rows in shares]
+    merged: list[list[list[Estimate]]] = [[] for _ in files]
+    for (k, _), found in zip(shares, job.gather(futures, label), strict=True):
+        merged[k] += found
+    return merged
+
+
+def _runs_of_blocks(market: Market, least_tasks: int = 8) -> list[range]:
+    """The blocks of each task: several of a market so small that a block costs little more than a task's overhead."""
+    count = len(market.sizes)
+    step = max(min(_SERIES_A_TASK // len(market.rows), count // least_tasks), 1)
+    return [range(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any]) -> None:
+    longest = max((variant.market for variant in prepared.variants), key=lambda market: len(market.sizes))
+    futures = [
+        job.client.submit(simulate_blocks, variants, prepared.lines, blocks, folder, pure=False)
+        for blocks in _runs_of_blocks(longest, least_tasks=4 * job.threads)
+    ]
+    if done := len(longest.sizes) - sum(job.gather(futures, "Simulating")):
+        job.note(f"Resumed: {done} of {len(longest.sizes)} blocks were finished already")
+
+
+def _measure(
+    job: Job,
+    folder: RunFolder,
+    prepared: Prepared,
+    variants: Sequence[Any],
+    same_prices: bool,
+    like: results.Priced | None,
+) -> list[results.Results]:
+    submit = job.client.submit
+    files = [variant.digests for variant in prepared.variants]
+    cessions = [submit(measure.mean_cessions, one, folder, pure=False) for one in files]
+    points = [submit(settle.curve_points, variant, folder, pure=False) for variant in variants]
+    claims = merge_digests(job, folder, files, "Measuring risk")
+    priced: list[results.Priced] = []
+    for case, variant, found, means in zip(
+        prepared.cases, prepared.variants, claims, job.gather(cessions, "Pricing treaties"), strict=True
+    ):
+        priced.append(results.price(case, variant, found, *means, priced[0] if same_prices and priced else like))
+
+    totals = []
+    for one, variant, amounts in zip(priced, variants, points, strict=True):
+        accounts = on_workers(job, one.accounts)
+        # These runs decide the order of a sum, so they must not depend on the workers.
+        tallies = [
+            submit(settle.settle_blocks, variant, accounts, amounts, blocks, folder, pure=False)
+            for blocks in _runs_of_blocks(one.variant.market)
+        ]
+        totals.append(tree_sum(job, tallies, settle.add_tallies))
+        del tallies
+    settled = job.gather(totals + points, "Settling the year")
+
+    files = [settle.loss_digests(one.variant, one.accounts) for one in priced]
+    files += [settle.unpaid_digests(one.variant) for one in priced if one.accounts.capital is not None]
+    merged = merge_digests(job, folder, files, "Measuring capital")
+    unpaid = iter(merged[len(priced) :])
+    return [
+        results.assemble(
+            one,
+            settled[k],
+            settled[len(priced) + k],
+            merged[k],
+            next(unpaid)[0] if one.accounts.capital is not None else [],
+            [check for line in one.variant.lines for check in prepared.summaries[line].checks],
+        )
+        for k, one in enumerate(priced)
+    ]

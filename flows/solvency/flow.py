@@ -1,0 +1,128 @@
+"""The solvency flow: calibrate, ingest, profile, prepare, simulate, measure, publish."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from flows.jobs.job import Job, Where, warming
+from flows.jobs.publishing import publish, run_folder, run_once
+from flows.solvency import cost
+from flows.solvency.calibrate import calibrate
+from flows.solvency.cases import Case, Prepared, prepare
+from flows.solvency.evaluate import evaluate
+from flows.solvency.headlines import publish_headlines
+from flows.solvency.ingest import read_book
+from flows.solvency.inputs import Inputs, read_inputs
+from flows.solvency.results import Results
+from flows.solvency.ultimate_ruin import ultimate_ruin_tables
+from riskcore.errors import located
+from storage.model.file import load_model, model_document
+from storage.report import headline_png
+from storage.run.folder import RunFolder
+from tasks.calibration.dependence import dependence_tables
+from tasks.standard_formulas import standard_formulas
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """`scenarios`, `seed` and `as_of` stand in place of the model file's. Without `out`, the run goes under `runs`."""
+
+    out: str | None = None
+    scenarios: int | None = None
+    seed: int | None = None
+    as_of: str | date | None = None
+    where: Where = field(default_factory=Where)
+    runs: str = "runs"
+
+
+@dataclass(frozen=True)
+class Run:
+    """A model's run in progress. `tables` gathers what it will publish."""
+
+    job: Job
+    inputs: Inputs
+    folder: RunFolder
+    where: Where
+    kind: str = "solvency"
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+
+
+def run_solvency(path: str | Path, options: RunOptions) -> RunFolder:
+    def body(run: Run) -> None:
+        prepared = prepare_cases(run, [base_case(run)])
+        (results,) = evaluate(run.job, run.folder, prepared)
+        conclude(run, prepared, results)
+
+    return run_model("solvency", path, options, body)
+
+
+def run_model(
+    kind: str, path: str | Path, options: RunOptions, body: Callable[[Run], None], **settings: Any
+) -> RunFolder:
+    """Read the model and its inputs, and call `body` in a flow unless the folder holds that very run already."""
+    with warming(options.where) as where:
+        file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
+        inputs = read_inputs(file, where)
+        fingerprint = inputs.fingerprint(kind=kind, **settings)
+        folder = run_folder(options.out, file.title, fingerprint, options.runs)
+
+        def shared(job: Job) -> None:
+            job.share(folder, inputs.locations)
+            body(Run(job, inputs, folder, where, kind))
+
+        run_once(kind, file.title, fingerprint, folder, where, shared)
+    return folder
+
+
+def base_case(run: Run) -> Case:
+    """Calibrate the model and read its book."""
+    model, fits = calibrate(run.job, run.inputs)
+    book, rejected = read_book(run.job, run.inputs, model, run.folder)
+    run.tables.update(fits | ({"rejected": rejected} if rejected else {}))
+    if model.standard_formulas:
+        insured = book.cells[book.cells["line"].isin(model.lines_of("policy", "loss_ratio"))]
+        with located(run.inputs.file.name):
+            formulas = standard_formulas(model.standard_formulas, insured, run.inputs.file.base)
+        run.tables["standard_formula"] = formulas.table
+        for warning in formulas.warnings:
+            run.job.warn(warning)
+    return Case(model, book)
+
+
+def prepare_cases(run: Run, cases: Sequence[Case]) -> Prepared:
+    """The cases ready to simulate, if they fit in the machine."""
+    with located(run.inputs.file.name):
+        prepared = run.job.stage("prepare", prepare, run.job, cases)
+    needs = cost.estimate(prepared)
+    cost.refuse_too_many_claims(needs)
+    cost.refuse_too_large(needs, run.where, run.folder)
+    return prepared
+
+
+def conclude(run: Run, prepared: Prepared, results: Results, manifest: Mapping[str, Any] | None = None) -> None:
+    """Publish the first case as the run's result."""
+    case, market = prepared.cases[0], results.priced.variant.market
+    for warning in results.warnings:
+        run.job.warn(warning)
+    run.tables.update(ultimate_ruin_tables(run.job, case) | dependence_tables(market.copula))
+    if case.model.aggregation and "aggregation" not in run.tables:
+        from flows.solvency.aggregation import compare_aggregations
+
+        compare_aggregations(run, prepared, results)
+    case.book.save(run.folder)
+    publish_headlines(run.job, results.tables)
+    entries = {
+        "kind": run.kind,
+        "title": run.inputs.file.title,
+        "model": model_document(case.model),
+        "model_as_written": model_document(run.inputs.model),
+        "input_hashes": run.inputs.hashes,
+        "blocks": len(market.sizes),
+        **(manifest or {}),
+    }
+    publish(run.job, run.folder, results.tables | run.tables, entries)
+    run.job.publish("Chart", lambda: headline_png(run.folder, entries))

@@ -1,0 +1,50 @@
+"""The solvency run's table of ultimate ruin: the industry's pooled policy lines, each company's, and each cell."""
+
+import math
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from flows.jobs.job import Job
+from flows.solvency.cases import Case
+from riskcore.ruin.book import QUICK
+from tasks import ruin as tasks
+from tasks.batches import joined
+
+_COMPANIES_A_TASK = 64
+SCHEMA = pa.schema(
+    dict.fromkeys(("scope", "company", "line"), pa.string())
+    | dict.fromkeys(("capital", "claim_rate", "mean_claim", "loading"), pa.float64())
+    | dict.fromkeys(("adjustment_coefficient", "cramer_constant", "tijms_alpha"), pa.float64())
+    | dict.fromkeys(("probability", "lower", "upper", "tijms", "cramer", "lundberg"), pa.float64())
+    | {"note": pa.string()}
+)
+
+
+def ultimate_ruin_tables(job: Job, case: Case) -> dict[str, pa.Table]:
+    """The table by its name; nothing if the model has no policy line."""
+    return {"ultimate_ruin": job.stage("ruin", _table, job, case)} if case.model.lines_of("policy") else {}
+
+
+def _table(job: Job, case: Case) -> pa.Table:
+    cells = case.book.cells[case.book.cells["line"].isin(case.model.lines_of("policy"))]
+    capitals = case.book.companies.set_index("company")["capital"].to_dict()
+    unpriced = [(cell.company, cell.line) for cell in cells.itertuples() if cell.premium == 0]
+    submit = job.client.submit
+    books, writers = net_books(job, case, cells, QUICK), sorted(cells["company"].unique())
+    pools: list[dict[str | None, float]] = [{None: math.fsum(capitals.values())}]
+    for start in range(0, len(writers), _COMPANIES_A_TASK):
+        pools.append({name: capitals[name] for name in writers[start : start + _COMPANIES_A_TASK]})
+    futures = [submit(tasks.pooled_rows, pool, unpriced, books, pure=False) for pool in pools]
+    futures += [submit(tasks.cell_rows, batch, capitals, unpriced, pure=False) for batch in books]
+    return pa.Table.from_pylist(joined(job.gather(futures, "Ultimate ruin")), SCHEMA)
+
+
+def net_books(job: Job, case: Case, cells: pd.DataFrame, per_octave: int) -> list[Any]:
+    """Futures of batches of lines, each line with the books of these cells."""
+    expenses, recipes = case.book.companies.set_index("company")["expense_ratio"].to_dict(), case.recipes()
+    incomes: dict[str, dict[str, float]] = {}
+    for cell in cells.itertuples():
+        incomes.setdefault(cell.line, {})[cell.company] = cell.premium * (1 - expenses[cell.company])
+    return job.batches(tasks.line_books, [(recipes[line], own, per_octave) for line, own in incomes.items()])

@@ -1,0 +1,209 @@
+"""A stress of the model file becomes a case to simulate."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from flows.solvency.calibrate import calibrate
+from flows.solvency.cases import Case
+from flows.solvency.flow import Run
+from riskcore.errors import InputError, located, nearest
+from riskcore.life.domains import check_ranges
+from storage.model import stresses as schema
+from storage.model.stresses import Stress
+from storage.run.profiles import ProfileFile
+from tasks import stress as work
+from tasks.prepare import Shock
+
+Reach = Mapping[str, Sequence[str]]
+
+
+def stress_cases(run: Run, base: Case) -> dict[str, Case]:
+    """The case of each of the model's stresses. One that would touch nothing it names is refused."""
+    return Stresser(run, base).named_cases()
+
+
+def _both(one: float, other: float) -> float:
+    """The share lost when one share goes, and then another of what is left."""
+    return one + other - one * other
+
+
+class Stresser:
+    """Applies stresses to a run's base case. What it asks of the workers, it asks once."""
+
+    def __init__(self, run: Run, base: Case) -> None:
+        self.run, self.base = run, base
+        self._programmes = base.programmes()
+        self._exposures: dict[ProfileFile, work.Exposure] = {}
+        self._portfolios: dict[Any, tuple[ProfileFile, dict[str, work.ChangedCell]]] = {}
+        self._fitted: dict[str, dict[str, Any]] = {}
+
+    def named_cases(self) -> dict[str, Case]:
+        stresses, cases = self.base.model.stresses, {}
+        # First each by itself, so that a fault is reported where it is written.
+        for name, stress in stresses.items():
+            with located(f"{self.run.inputs.file.name}: stresses.{name}"):
+                self.reach(stress)
+        for name in stresses:
+            with located(f"{self.run.inputs.file.name}: stresses.{name}"):
+                cases[name] = self.case(schema.parts(name, stresses))
+        return cases
+
+    def reach(self, stress: Stress) -> Reach:
+        """The lines on which each kind acts, now that the book is known."""
+        known = self.base.book.companies["company"].tolist()
+        for company in stress.companies or ():
+            if company not in known:
+                raise InputError(f"companies: '{company}' is in none of the tables; {nearest(company, known)}")
+        if stress.capital_fall is not None and not self.base.book.has_capital:
+            raise InputError("capital_fall would change nothing: without a companies table, capital is unknown")
+        reach = stress.reach(self.base.model.lines, lambda kind, line: self._obstacle(stress, kind, line))
+        if stress.capital_fall is None:
+            for company in stress.companies or ():
+                if not any(company in self._exposure(line).sized for line in reach["portfolio"]):
+                    raise InputError(f"companies: '{company}' has no policy with a sum_insured or limit in these lines")
+        return reach
+
+    def case(self, parts: Sequence[Stress], *, capped: bool = False) -> Case:
+        """The base case under all these stresses at once. A loss of more than all is refused unless `capped`."""
+        # A stress is measured over one year, and a stated event does not come again in the next.
+        update = {"ruin": self.base.model.ruin.model_copy(update={"years": 1})}
+        if (dependence := schema.dependence_of(parts)) is not None:
+            update["dependence"] = self._calibrated(dependence)  # type: ignore[assignment]
+        case = replace(self.base, model=self.base.model.model_copy(update=update))
+        reaches = [self.reach(part) for part in parts]
+        # Kind by kind, so that an event meets the changed portfolio and a market loss comes on top of a damage ratio.
+        for kind in schema.KINDS:
+            for part, reach in zip(parts, reaches, strict=True):
+                if kind in part.kinds and kind != "dependence":
+                    case = self._apply(case, part, kind, reach.get(kind, ()), capped)
+        for shock in case.shocks.values():
+            check_ranges(equity_fall=shock.equity_fall, rate_shift=shock.rate_shift)
+        return case
+
+    def largest_market_loss(self, stress: Stress) -> float:
+        """The market loss that destroys every sum insured; infinite on loss-ratio lines alone."""
+        insured, share, _ = self._shares(self.base, self.reach(stress)["market_loss"])
+        return sum(self._exposure(line).total_loss for line in insured) / share if share else math.inf
+
+    def _obstacle(self, stress: Stress, kind: str, line: str) -> str | None:
+        model, cells = self.base.model, self.base.book.cells
+        if kind == "reinsurer_default":
+            reinsured = {held for _, held in self._programmes}
+            return None if line in reinsured or (None in reinsured and not stress.lines) else f"'{line}' has no treaty"
+        if kind == "portfolio":
+            sized = self._exposure(line).sized
+            whose = " of these companies" if stress.companies else ""
+            chosen = sized.intersection(stress.companies or sized)
+            return None if chosen else f"no policy{whose} in '{line}' has a sum_insured or a limit to rank it by"
+        is_policy = model.lines[line].kind == "policy"
+        if kind in ("damage_ratio", "market_loss") and is_policy and not self._exposure(line).total_loss:
+            return f"no policy in force in '{line}' has a sum_insured"
+        if kind in ("market_loss", "loss_ratio") and not cells["premium"][cells["line"] == line].sum():
+            if not is_policy:
+                return f"'{line}' has no premium"
+            if set(model.lines_of("loss_ratio")).intersection(stress.lines or model.lines):
+                return f"'{line}' has no premium, by which it would share the loss with loss-ratio lines"
+        return None
+
+    def _apply(self, case: Case, part: Stress, kind: str, lines: Sequence[str], capped: bool) -> Case:
+        size = getattr(part, kind)
+        if kind == "portfolio":
+            for line in lines:
+                case = self._with_portfolio(case, part, line)
+            return case
+        if kind == "capital_fall":
+            companies = case.book.companies
+            hit = companies["company"].isin(part.companies or companies["company"])
+            capital = companies["capital"] - hit * size * companies["capital"].clip(lower=0)
+            return replace(case, book=replace(case.book, companies=companies.assign(capital=capital)))
+        if kind == "market_loss":
+            return self._with_market_loss(case, size, lines, capped)
+        if kind == "damage_ratio":
+            return self._with_damage(case, size, lines)
+        if kind == "reinsurer_default":
+            reinsured = {held for _, held in self._programmes}
+            case = case if part.lines else replace(case, unpaid=_both(case.unpaid, size))
+            return _shocked(case, [line for line in lines if line in reinsured], "unpaid", lambda was: _both(was, size))
+        if kind == "equity_fall":
+            most = schema.MOST_EQUITY_FALL if capped else 1.0
+            return _shocked(case, lines, kind, lambda was: min(_both(was, size), most))
+        return _shocked(case, lines, kind, lambda was: was * size if kind in schema.FACTORS else was + size)
+
+    def _with_damage(self, case: Case, damage: float, lines: Sequence[str]) -> Case:
+        for line in lines:
+            if blank := self._exposure(line).without_sum_insured:
+                self.run.job.warn(f"stresses: an event spares the {blank:,.0f} '{line}' policies with no sum_insured")
+        return _shocked(case, lines, "damage", lambda was: min(was + damage, 1.0))
+
+    def _shares(self, case: Case, lines: Sequence[str]) -> tuple[list[str], float, dict[str, float]]:
+        """Of a market loss: the policy lines, their joint share, and each loss-ratio line's."""
+        premiums = case.book.cells.groupby("line")["premium"].sum()[list(lines)]
+        insured = [line for line in lines if case.model.lines[line].kind == "policy"]
+        others = {line: float(premiums[line] / premiums.sum()) for line in lines if line not in insured}
+        return insured, float(premiums[insured].sum() / premiums.sum()) if others else 1.0, others
+
+    def _with_market_loss(self, case: Case, loss: float, lines: Sequence[str], capped: bool) -> Case:
+        insured, share, others = self._shares(case, lines)
+        shocks = dict(case.shocks)
+        for line, part in others.items() if loss else ():
+            cells, was = case.book.cells[case.book.cells["line"] == line], shocks.get(line, Shock())
+            amounts = zip(cells["company"], loss * part * cells["weight"] / cells["weight"].sum(), strict=True)
+            shocks[line] = replace(was, by_company={name: was.by_company.get(name, 0.0) + x for name, x in amounts})
+        case = replace(case, shocks=shocks)
+        if not insured:
+            return case
+        struck = [(case.book.profiles[line], shocks.get(line, Shock()).damage) for line in insured]
+        damage, most = self._ask("Sizing an event", work.damage_for_loss, struck, loss * share)
+        if loss * share > most * (1 + 1e-12) and not capped:
+            raise InputError(
+                f"market_loss: {loss * share:,.6g} falls on {', '.join(insured)}, but the policies pay only "
+                f"{most:,.6g} if every sum insured is destroyed"
+            )
+        return self._with_damage(case, damage, insured)
+
+    def _with_portfolio(self, case: Case, part: Stress, line: str) -> Case:
+        assert part.portfolio
+        sized, book = self._exposure(line).sized, case.book
+        companies, counts = tuple(sorted(sized.intersection(part.companies or sized))), part.portfolio.model_dump()
+        if not any(counts.values()):
+            return case
+        if (key := (book.profiles[line], companies, part.portfolio)) not in self._portfolios:
+            file = ProfileFile(self.run.folder.location, f"work/portfolios/{len(self._portfolios)}.parquet")
+            changes = (case.recipes()[line], companies, counts, self.run.folder, file)
+            self._portfolios[key] = file, self._ask("Changing a portfolio", work.change_portfolio, *changes)
+        file, changed = self._portfolios[key]
+        if few := [company for company, cell in changed.items() if cell.too_few]:
+            self.run.job.warn(
+                f"stresses: {len(few)} company(ies), such as '{few[0]}', have fewer '{line}' policies in force than a "
+                "portfolio stress asks for; it takes all that they have"
+            )
+        cells = book.cells.set_index(["line", "company"])
+        for company, cell in changed.items():
+            cells.loc[(line, company), ["premium", "weight", "policies"]] = cell.premium, cell.premium, cell.policies
+        return replace(case, book=replace(book, cells=cells.reset_index(), profiles={**book.profiles, line: file}))
+
+    def _calibrated(self, dependence: dict[str, Any]) -> dict[str, Any]:
+        if "fit" in dependence and str(dependence) not in self._fitted:
+            inputs, model = self.run.inputs, self.base.model.model_copy(update={"dependence": dependence})
+            fitted, _ = calibrate(self.run.job, replace(inputs, file=replace(inputs.file, model=model)))
+            self._fitted[str(dependence)] = fitted.dependence
+        return self._fitted.get(str(dependence), dependence)
+
+    def _exposure(self, line: str) -> work.Exposure:
+        if (file := self.base.book.profiles[line]) not in self._exposures:
+            self._exposures[file] = self._ask("Reading risk profiles", work.survey, file)
+        return self._exposures[file]
+
+    def _ask(self, label: str, task: Callable[..., Any], *args: Any) -> Any:
+        job = self.run.job
+        return job.gather([job.client.submit(task, *args, pure=False)], label)[0]
+
+
+def _shocked(case: Case, lines: Sequence[str], field: str, change: Callable[[float], float]) -> Case:
+    shocks = dict(case.shocks)
+    for line in lines:
+        was = shocks.get(line, Shock())
+        shocks[line] = replace(was, **{field: change(getattr(was, field))})  # type: ignore[arg-type]
+    return replace(case, shocks=shocks)

@@ -1,0 +1,96 @@
+"""The tables of a stress run, and each stress in plain words."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from flows import terminal
+from flows.solvency.results import Results, Row
+from flows.stress.cases import Reach
+from storage.model.stresses import BASE, FACTORS, Stress
+from storage.run.stress_outputs import stress_tables
+
+_NAMED = 4
+_WORDS = {
+    "frequency": "claim counts {}",
+    "severity": "claim sizes {}",
+    "loss_ratio": "loss ratios {}",
+    "damage_ratio": "an event destroys {} of sums insured",
+    "market_loss": "an event costs the market {}",
+    "reinsurer_default": "reinsurers fail to pay {}",
+    "equity_fall": "equities fall by {}",
+    "rate_shift": "the short rate moves by {}",
+    "capital_fall": "capital falls by {}",
+}
+
+
+def size_in_words(kind: str, size: float) -> str:
+    if kind in (*FACTORS, "multiple"):
+        return f"× {size:.4g}"
+    if kind == "rate_shift":
+        return f"{100 * size:+.3g} points"
+    return terminal.figure(size) if kind == "market_loss" else f"{100 * size:.4g}%"
+
+
+def describe(parts: Sequence[Stress], reach: Callable[[Stress], Reach]) -> str:
+    phrases = []
+    for part in parts:
+        lines = reach(part)
+        for kind in part.kinds:
+            everywhere = kind == "reinsurer_default" and not part.lines
+            where = f" in {_listed(lines[kind], 'lines')}" if kind in lines and not everywhere else ""
+            whose = f" at {_listed(part.companies, 'companies')}" if part.companies else ""
+            phrases.append(_phrase(kind, getattr(part, kind)) + where + whose)
+    return "; ".join(phrases) or "no change"
+
+
+def _phrase(kind: str, value: Any) -> str:
+    if kind == "dependence":
+        family = "a fitted copula" if "fit" in value else value.get("family", "independence")
+        sizes = "".join(f", {key} {value[key]:g}" for key in value if type(value[key]) in (int, float))
+        return f"dependence becomes {'survival ' * bool(value.get('survival'))}{family}{sizes}"
+    if kind == "portfolio":
+        changes = [key.replace("_", f" the {count:,} ") for key, count in value if count]
+        return f"{' and '.join(changes) or 'keep the'} risks"
+    return _WORDS[kind].format(size_in_words(kind, value))
+
+
+def _listed(names: Sequence[str], plural: str) -> str:
+    return ", ".join(names) if len(names) <= _NAMED else f"{len(names)} {plural}"
+
+
+def result_tables(results: Mapping[str, Results], descriptions: Mapping[str, str]) -> dict[str, pa.Table]:
+    def rows(table: str) -> Iterator[Row]:
+        return ({"stress": name, **row} for name, found in results.items() for row in found.tables[table].to_pylist())
+
+    solvency = {
+        name: [{"stress": name, **row, **_verdict(row)} for row in found.tables["solvency"].to_pylist()]
+        for name, found in results.items()
+    }
+    words = {BASE: "no stress", **descriptions}
+    return stress_tables(
+        stress=rows("risk"),
+        stress_solvency=(row for found in solvency.values() for row in found),
+        stress_treaties=rows("treaties"),
+        stress_summary=(_summary(found, solvency[BASE]) | {"description": words[n]} for n, found in solvency.items()),
+    )
+
+
+def _verdict(row: Row) -> Row:
+    if row["capital"] is None:
+        return {}
+    shortfall = max(row["required_capital"] - row["capital"], 0.0)
+    return {"shortfall": shortfall, "fails": shortfall > 0}
+
+
+def _summary(stressed: Sequence[Row], base: Sequence[Row]) -> Row:
+    market, *companies = stressed
+    if market["capital"] is None:
+        return market
+    return market | {
+        "failing": sum(row["fails"] for row in companies),
+        "newly_failing": sum(now["fails"] and not was["fails"] for now, was in zip(companies, base[1:], strict=True)),
+        "shortfall": math.fsum(row["shortfall"] for row in companies),
+    }

@@ -1,0 +1,131 @@
+"""The figures that a finished stress run prints, and shows in Prefect."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from flows import terminal
+from flows.jobs.job import Job
+from flows.solvency import summary
+from flows.solvency.results import Row
+from flows.stress.results import size_in_words
+from storage.model.stresses import BASE
+from storage.run.folder import RunFolder
+
+_LISTED = 6
+_MARKET = "whole market"
+
+
+def document(folder: RunFolder) -> dict[str, Any]:
+    """What `--json` prints: the base run's document, each stress with who fails under it, and any reverse stress."""
+    solvency = folder.read_table("stress_solvency.parquet").to_pylist()
+    stresses = folder.read_table("stress_summary.parquet").to_pylist()
+    for stress in stresses:
+        stress["solvency"] = [row for row in solvency if row["stress"] == stress["stress"]]
+    reverse = [name for name in ("reverse_stress", "ruin_scenarios") if folder.exists(f"{name}.parquet")]
+    found = {name: folder.read_table(f"{name}.parquet").to_pylist() for name in reverse}
+    return {**summary.document(folder), "stresses": stresses, **found}
+
+
+def publish(job: Job, tables: Mapping[str, pa.Table]) -> None:
+    job.publish("Stresses", lambda: _figures(_stress_rows(tables["stress_summary"].to_pylist())))
+    if "reverse_stress" in tables:
+        job.publish("Reverse stress", lambda: _figures(_reverse_rows(tables["reverse_stress"].to_pylist())))
+
+
+def _figures(rows: Sequence[Row]) -> list[Row]:
+    return [{key: v if isinstance(v, str) else terminal.figure(v) for key, v in row.items()} for row in rows]
+
+
+def _table(title: str, rows: Sequence[Row], labels: int = 1) -> None:
+    terminal.say()
+    terminal.table(title, list(rows[0]), [list(row.values()) for row in rows], labels=labels)
+
+
+def show(folder: RunFolder, as_json: bool = False) -> None:
+    found, manifest = document(folder), folder.manifest()
+    if as_json:
+        terminal.print_json(found)
+        return
+    model, stresses = manifest["model"], found["stresses"]
+    unit = f", amounts in {model['currency']}" if model.get("currency") else ""
+    terminal.say(f"\n{found['title']}: {found['scenarios']:,} scenarios{unit}", "bold")
+    level = summary.percent(model["simulation"]["capital_level"])
+    _table(f"The market's capital at {level} (modelled risks only; not a statutory ratio)", _stress_rows(stresses))
+    terminal.say()
+    already = _failing(stresses[0])
+    for stress in stresses:
+        names = _failing(stress) if stress["stress"] == BASE else [n for n in _failing(stress) if n not in already]
+        terminal.say(f"{stress['stress']}: {stress['description']}")
+        if names:
+            more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+            label = "short of capital" if stress["stress"] == BASE else "newly short"
+            terminal.say(f"  {label}: {', '.join(names[:_LISTED])}{more}", "red")
+    for search in dict.fromkeys(row["search"] for row in found.get("reverse_stress", ())):
+        _show_search(search, found, [None, *manifest["reverse_companies"]])
+    if found["warnings"]:
+        terminal.say(f"\n{len(found['warnings'])} warning(s); the report and manifest.json list them", "yellow")
+    terminal.say(f"\nResults: {folder.location}\nReport:  {folder.url('report.html')}")
+
+
+def _failing(stress: Row) -> list[str]:
+    """Largest shortfall first."""
+    rows = [row for row in stress["solvency"][1:] if row["fails"]]
+    return [row["company"] for row in sorted(rows, key=lambda row: -row["shortfall"])]
+
+
+def _stress_rows(stresses: Sequence[Row]) -> list[Row]:
+    rows = []
+    for row in stresses:
+        ratio, error = row["solvency_ratio"], row["required_capital_std_error"]
+        shown = {
+            "stress": row["stress"],
+            "expected loss": row["expected_underwriting_loss"],
+            "required": row["required_capital"],
+            "± error": error and float(f"{error:.2g}"),
+        }
+        if row["capital"] is not None:
+            shown |= {"ratio": ratio and f"{ratio:.0%}", "short": row["failing"], "shortfall": row["shortfall"]}
+        rows.append(shown)
+    return rows
+
+
+def _reverse_rows(crossings: Sequence[Row]) -> list[Row]:
+    def verdict(row: Row) -> str:
+        if row["outcome"] == "holds":
+            return f"holds up to {size_in_words(row['kind'], row['low'])}"
+        return "short already" if row["size"] is None else size_in_words(row["kind"], row["size"])
+
+    return [
+        {"search": row["search"], "company": row["company"] or _MARKET, "falls short at": verdict(row)}
+        for row in crossings
+    ]
+
+
+def _show_search(search: str, found: Mapping[str, Any], targets: Sequence[str | None]) -> None:
+    rows = [row for row in found["reverse_stress"] if row["search"] == search]
+    others = [row for row in rows if row["outcome"] == "found" and row["company"] not in targets]
+    others.sort(key=lambda row: abs(row["size"]))
+    shown = [row for row in rows if row["company"] in targets] + (others[:_LISTED] if len(rows) > 2 else [])
+    kind = "" if rows[0]["kind"] in search else f", as {rows[0]['kind'].replace('multiple', 'a multiple of it')}"
+    _table(f"Reverse stress: {search}{kind}", [dict(list(row.items())[1:]) for row in _reverse_rows(shown)])
+    if len(rows) > max(len(shown), 2):
+        terminal.say(f" and {len(rows) - len(shown):,} more in reverse_stress.parquet", "dim")
+    for name in targets:
+        key = (search, name, "net")
+        lines = [row for row in found["ruin_scenarios"] if (row["search"], row["company"], row["basis"]) == key]
+        if lines:
+            lines.sort(key=lambda row: -(row["share"] or 0))
+            title = f"Net claims in the {lines[0]['scenarios']:,} scenarios that then ruin {name or 'the market'}"
+            _table(title, [_line(row) for row in lines[:_LISTED]])
+
+
+def _line(row: Row) -> Row:
+    return {
+        "line": row["line"],
+        "all years": row["mean"],
+        "ruinous years": row["ruin_mean"],
+        "share of excess": None if row["share"] is None else f"{row['share']:z.0%}",
+        "market percentile": f"{100 * row['market_percentile']:.1f}",
+    }

@@ -1,0 +1,1 @@
+"""The run folder, and each kind of file in it."""

@@ -1,0 +1,44 @@
+"""A finished run of a model, read back from its folder alone."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, Self
+
+from riskcore.errors import InputError
+from storage.model.schema import Model
+from storage.run.book import Book
+from storage.run.folder import MANIFEST, RunFolder
+from storage.schema import validate
+
+
+@dataclass(frozen=True, eq=False)
+class FinishedRun:
+    """`model` is the calibrated one, with parameters in place of every `fit`."""
+
+    folder: RunFolder
+    manifest: dict[str, Any]
+    model: Model
+    book: Book
+
+    @classmethod
+    def open(cls, location: RunFolder | str | os.PathLike[str]) -> Self:
+        folder = location if isinstance(location, RunFolder) else RunFolder(location)
+        manifest = folder.manifest()
+        if "model" not in manifest or not folder.exists("solvency.parquet"):
+            raise InputError(f"{folder} holds a {manifest.get('kind')} run, where a solvency or stress run is needed")
+        _require(folder, "risk.parquet", "solvency.parquet", "book/companies.parquet", "book/cells.parquet")
+        book = Book.load(folder)
+        model = validate(Model, manifest["model"], folder.url(MANIFEST))
+        _require(folder, *(file.name for file in book.profiles.values()))
+        if model.lines_of("life"):
+            _require(folder, "book/contracts.parquet")
+        return cls(folder, manifest, model, book)
+
+    def rows(self, table: str) -> list[dict[str, Any]]:
+        return self.folder.read_table(f"{table}.parquet").to_pylist()
+
+
+def _require(folder: RunFolder, *names: str) -> None:
+    for name in names:
+        if not folder.has_table(name):
+            raise InputError(f"{folder.url(name)} is missing or cut short; restore it, or run the model again")

@@ -1,0 +1,1 @@
+"""Turning each `fit` of a model into parameters."""

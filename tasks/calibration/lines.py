@@ -1,0 +1,250 @@
+"""Replace each `fit` of a line by the ordinary parameters that its data give."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+from riskcore.distributions import Distribution, from_spec
+from riskcore.errors import InputError, located
+from riskcore.fitting.candidates import FitError, Spec
+from riskcore.fitting.diagnostics import elasticity
+from riskcore.fitting.observations import Observations, observe
+from riskcore.fitting.severity import USUAL_FAMILIES, rank_families, resampled
+from riskcore.streams import Streams
+from storage.model.fits import FrequencyFit, LossRatioFit, SeverityFit
+from tasks.calibration import claim_records
+from tasks.calibration.book_survey import LineRequest as LineRequest
+from tasks.calibration.book_survey import Survey
+from tasks.calibration.fit_records import FEW_CLAIMS, Row, doubts, failure_rows, fit_row
+from tasks.calibration.fit_records import fits_table as fits_table
+from tasks.calibration.frequency import fit_counts, reported_share
+from tasks.calibration.loss_history import market_loss_ratios, place_of
+
+_RATIO_FAMILIES = ("lognormal", "gamma", "weibull")
+_FEWEST_PERIODS, _FEW_PERIODS = 3, 20
+
+
+@dataclass
+class Calibration:
+    severity: Spec | None = None
+    company_severities: dict[str, Spec] = field(default_factory=dict)
+    rate: float | None = None
+    market_cv: float | None = None
+    loss_ratio: Spec | None = None
+    rows: list[Row] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Notes:
+    """What fitting one quantity leaves behind."""
+
+    streams: Streams
+    rows: list[Row] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def calibrate_line(
+    request: LineRequest,
+    claims: pd.DataFrame | None,
+    history: pd.DataFrame | None,
+    surveys: Sequence[Survey] = (),
+    *,
+    as_of: date | None = None,
+    seed: int = 1,
+) -> Calibration:
+    """`surveys` are the policies' answers to `book_question`. The seed bears only on the p-values."""
+    done, line = Calibration(), request.line
+
+    @contextmanager
+    def fitting(quantity: str) -> Iterator[_Notes]:
+        notes = _Notes(Streams(seed).under("fit", line, quantity))
+        with located(f"lines.{line}.{quantity}"):
+            yield notes
+        done.rows += [{"line": line, "quantity": quantity, **row} for row in notes.rows]
+        done.warnings += [f"lines.{line}.{quantity}: {warning}" for warning in notes.warnings]
+
+    if request.loss_ratio:
+        with fitting("loss_ratio") as notes:
+            done.loss_ratio = _loss_ratio(request.loss_ratio, _rows_of(line, history, "history"), notes)
+    used_share = None
+    if isinstance(request.severity, SeverityFit):
+        with fitting("severity") as notes:
+            usable, used_share = _usable(
+                request, request.severity, _rows_of(line, claims, "claims"), surveys, as_of, notes
+            )
+            _severity(request.severity, usable, request.basis == "sum_insured", done, notes)
+    if request.frequency:
+        with fitting("frequency") as notes:
+            listed = pd.DataFrame() if claims is None else claims[claims["line"] == line]
+            if used_share is None and len(listed):
+                usable, warnings = claim_records.above_deductibles(listed)
+                used_share = len(usable) / len(listed)
+                notes.warnings += warnings
+            scale = _ground_up_scale(request, listed, surveys, done, notes) * (1 if used_share is None else used_share)
+            _frequency(request.frequency, _rows_of(line, history, "history"), listed, scale, done, notes)
+    return done
+
+
+def _rows_of(line: str, table: pd.DataFrame | None, name: str) -> pd.DataFrame:
+    if table is None:
+        raise InputError(f"this fit needs the table '{name}' under tables")
+    rows = table[table["line"] == line]
+    if rows.empty:
+        raise InputError(f"the table '{name}' has no row of line '{line}'")
+    return rows
+
+
+def _best(families: Sequence[str], data: Observations, threshold: float | None, notes: _Notes) -> Distribution:
+    if list(families) == ["empirical"]:
+        law = resampled(data)
+        notes.rows.append({"family": "empirical", "chosen": True, "points": len(data)})
+        return law
+    (best, *others), failures = rank_families(families, data, threshold)
+    p_values = best.p_values(notes.streams.generator())
+    notes.rows += [fit_row(best, chosen=True, p_values=p_values), *(fit_row(fit, chosen=False) for fit in others)]
+    notes.rows += failure_rows(failures, len(data))
+    notes.warnings += doubts(best, p_values)
+    return best.distribution
+
+
+def _loss_ratio(options: LossRatioFit, history: pd.DataFrame, notes: _Notes) -> Spec:
+    wide, notes.warnings = market_loss_ratios(history)
+    ratios = wide.stack().dropna().droplevel("line")
+    if len(ratios) < _FEWEST_PERIODS:
+        raise InputError(
+            f"a fit needs the loss ratios of {_FEWEST_PERIODS} periods or more, but history has {len(ratios)}"
+        )
+    families: Sequence[str] = _RATIO_FAMILIES if options.fit == "auto" else [options.fit]
+    if ratios.min() <= 0 and options.fit not in ("normal", "empirical"):
+        lowest = f"the loss ratio of {ratios.idxmin()} is {ratios.min():.4g}"
+        if options.fit != "auto":
+            raise InputError(f"{lowest}, which {options.fit} cannot take; use fit: normal or fit: empirical")
+        families = ["normal"]
+        notes.warnings.append(f"{lowest}, so only a normal distribution could be fitted")
+    if len(ratios) < _FEW_PERIODS:
+        notes.warnings.append(f"a history of {len(ratios)} periods is too short to support the tail of the fit")
+    if options.fit == "empirical":
+        notes.warnings.append(f"resampling never gives a year worse than the worst of the {len(ratios)} observed")
+    return _best(families, observe(ratios.to_numpy()), None, notes).to_spec()
+
+
+def _usable(
+    request: LineRequest,
+    options: SeverityFit,
+    claims: pd.DataFrame,
+    surveys: Sequence[Survey],
+    as_of: date | None,
+    notes: _Notes,
+) -> tuple[pd.DataFrame, float]:
+    """The claims to fit, and how many of the model's claims one listed row stands for."""
+    listed = len(claims)
+    claims = claim_records.ground_up(claims, paid=options.amounts == "paid")
+    claims, warnings = claim_records.above_deductibles(claims)
+    advice = "; if the amounts are payments after the deductible, say amounts: paid"
+    notes.warnings += [text + advice * ("deductible" in text and options.amounts != "paid") for text in warnings]
+    if claims.empty:
+        raise InputError("no claim is above zero and above its deductible")
+    if options.price_index:
+        claims, warnings = claim_records.indexed(claims, options.price_index, as_of)
+        notes.warnings += warnings
+    if options.per_policy:
+        claims = claim_records.summed_per_policy(claims, options.price_index or ())
+    used_share = len(claims) / listed
+    if request.basis == "sum_insured":
+        claims = _with_sums_insured(request.line, claims, surveys, notes)
+        slope, error = elasticity(claims["amount"].to_numpy(), claims["sum_insured"].to_numpy())
+        if len(claims) >= FEW_CLAIMS and abs(slope - 1) > 0.2 + 2 * error:
+            notes.warnings.append(
+                f"claims grow as the sum insured to the power {slope:.2f} (standard error {error:.2f}), not in "
+                f"proportion, so shares {'over' if slope < 1 else 'under'}state the largest risks"
+            )
+    return claims, used_share
+
+
+def _with_sums_insured(line: str, claims: pd.DataFrame, surveys: Sequence[Survey], notes: _Notes) -> pd.DataFrame:
+    """Those claims whose sum insured is known, from their own row or else from today's policy."""
+    sums = claims["sum_insured"].to_numpy(copy=True)
+    if surveys and (unknown := claims["sum_insured"].isna().to_numpy()).any():
+        book = pd.concat([survey.sums_insured for survey in surveys])
+        keys = ["company", "policy_id"] if claims["company"].notna().all() else ["policy_id"]
+        book = book[book["line"] == line].astype(dict.fromkeys(keys, object))[[*keys, "sum_insured"]].drop_duplicates()
+        wanted = claims.loc[unknown, keys].astype(object)
+        if len(clashes := wanted.merge(book[book.duplicated(keys)])):
+            raise InputError(
+                f"policies with the id '{clashes['policy_id'].iloc[0]}' have different sums insured; "
+                f"give the claims a {'sum_insured' if 'company' in keys else 'company or a sum_insured'} column"
+            )
+        sums[unknown] = wanted.merge(book, how="left")["sum_insured"].to_numpy(dtype=float)
+    known = sums > claims["deductible"].to_numpy()
+    if not known.any():
+        raise InputError("no claim has a sum insured: give claims a sum_insured column, or the policy_id of a policy")
+    if not known.all():
+        notes.warnings.append(
+            f"{(~known).sum():,} of {len(claims):,} claims have no known sum insured above their deductible and "
+            f"are left out (the first: {place_of(claims[~known])})"
+        )
+    return claims.assign(sum_insured=sums)[known]
+
+
+def _severity(options: SeverityFit, claims: pd.DataFrame, shares: bool, done: Calibration, notes: _Notes) -> None:
+    data = claim_records.observations(claims, shares=shares)
+    usual = (*USUAL_FAMILIES, "beta", "mbbefd") if shares else USUAL_FAMILIES
+    law = _best(usual if options.fit == "auto" else [options.fit], data, options.threshold, notes)
+    done.severity = law.to_spec()
+    if len(data) < FEW_CLAIMS:
+        notes.warnings.append(f"{len(data)} claims are too few to support the tail of the fit")
+    if options.fit == "empirical":
+        notes.warnings.append(f"resampling never gives a claim larger than the largest of the {len(data):,} observed")
+    if options.min_own_claims is None:
+        return
+    if claims["company"].isna().all():
+        raise InputError("min_own_claims needs a company column in claims")
+    for company, places in sorted(claims.groupby("company").indices.items()):
+        own = _Notes(notes.streams.under(company))
+        if len(places) >= options.min_own_claims:
+            try:
+                done.company_severities[company] = _best(
+                    [law.family], data.take(places), options.threshold, own
+                ).to_spec()
+            except FitError as error:
+                own.rows += failure_rows({law.family: str(error)}, len(places))
+                own.warnings.append(f"{error}; it borrows the market's distribution")
+        notes.rows += [{**row, "company": company} for row in own.rows]
+        notes.warnings += [f"company '{company}': {warning}" for warning in own.warnings]
+
+
+def _ground_up_scale(
+    request: LineRequest, claims: pd.DataFrame, surveys: Sequence[Survey], done: Calibration, notes: _Notes
+) -> float:
+    """Ground-up claims for each one above its deductible, so that the book's policies give the observed rate back."""
+    book = pd.concat([survey.deductibles for survey in surveys]) if surveys else None
+    book = None if book is None else book[(book["line"] == request.line) & (book["exposure"] > 0)]
+    if book is None or not (book["deductible"] > 0).any():
+        return 1.0
+    if claims.empty or not (claims["deductible"] > 0).any():
+        notes.warnings.append(
+            "policies have deductibles but the claims state none, so the counts are taken to include losses below them"
+        )
+        return 1.0
+    severity = request.severity if isinstance(request.severity, Distribution) else from_spec(done.severity or {})
+    own = {company: from_spec(spec) for company, spec in done.company_severities.items()}
+    share = reported_share(book, severity, own)
+    if share < 0.1:
+        notes.warnings.append(
+            f"the severity puts {1 - share:.2%} of claims below the deductibles, where none was seen, so the rate "
+            "holds only for deductibles like today's"
+        )
+    return 1 / share
+
+
+def _frequency(
+    options: FrequencyFit, history: pd.DataFrame, claims: pd.DataFrame, scale: float, done: Calibration, notes: _Notes
+) -> None:
+    fits, warnings = fit_counts(options.fit, history, claims, scale)
+    done.rate, done.market_cv = fits[0].params["rate"], fits[0].params.get("market_cv", 0.0)
+    notes.rows += [fit_row(fit, chosen=fit is fits[0]) for fit in fits]
+    notes.warnings += warnings
