@@ -2,12 +2,12 @@ import json
 
 import pytest
 
-from flows import copula_fit
+from flows.calculators import copula_fit
 from riskcore.copulas import from_spec
 from riskcore.errors import InputError
 from riskcore.streams import Streams
 from storage import yaml_file
-from storage.folder import RunFolder
+from storage.run.folder import RunFolder
 
 NAMES = ("[red]fire", "007", "آتش", "row")
 TRUTH = {"family": "gumbel", "theta": 1.2, "members": [*NAMES[:2], {"theta": 4, "members": list(NAMES[2:])}]}
