@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from riskcore.arrays import Bools, Floats, Ints
+from riskcore.arrays import Floats
 from riskcore.draws import uniforms
 from riskcore.kernels import kernel
 
 CHUNK = 16_384  # Short enough for a sampler's temporary arrays to stay in the processor's cache.
+BELOW_ONE = 1 - 2.0**-53
 _SINE_SERIES = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
 
@@ -33,25 +34,6 @@ def in_chunks(n: int, draw: Callable[[slice, int], Floats]) -> Floats:
     return values
 
 
-def by_rejection(values: Floats, waiting: Ints, trial: Callable[[Ints], tuple[Floats, Bools]]) -> None:
-    """Fill `values[waiting]`. `trial(positions)` gives a proposal for each, and whether it is accepted."""
-    values[waiting] = np.nan
-    while len(waiting):
-        copies = max(min(1024 // len(waiting), 16), 1)  # The last few take several trials at once, to save rounds.
-        positions = np.repeat(waiting, copies) if copies > 1 else waiting
-        for start in range(0, len(positions), CHUNK):
-            chunk = positions[start : start + CHUNK]
-            _keep(values, chunk, *trial(chunk))
-        waiting = waiting[np.flatnonzero(np.isnan(values[waiting]))]
-
-
-@kernel
-def _keep(values: Floats, positions: Ints, proposed: Floats, accepted: Bools) -> None:
-    for i, position in enumerate(positions):
-        either = (values[position], proposed[i])  # Indexing, because a branch here is unpredictable.
-        values[position] = either[int(accepted[i])]
-
-
 def exponentials(n: int, generator: np.random.Generator) -> Floats:
     """Standard exponentials that are never 0."""
     return -np.log(open_uniforms(n, generator))
@@ -62,12 +44,16 @@ def sin_pi(x: Floats) -> Floats:
     """sin(pi x) on [0, 1] to full relative precision. Unlike the library's sine, a polynomial vectorises."""
     out = np.empty_like(x)
     for i in range(len(x)):
-        y = min(x[i], 1.0 - x[i])
-        total = 0.0
-        for coefficient in _SINE_SERIES:
-            total = total * (y * y) + coefficient
-        out[i] = total * y
+        out[i] = _sin_pi(x[i])
     return out
+
+
+@kernel
+def _sin_pi(x: float) -> float:
+    y, total = min(x, 1.0 - x), 0.0
+    for coefficient in _SINE_SERIES:
+        total = total * (y * y) + coefficient
+    return total * y
 
 
 def log_gamma(shape: float, n: int, generator: np.random.Generator) -> Floats:
@@ -84,13 +70,22 @@ def log_gamma(shape: float, n: int, generator: np.random.Generator) -> Floats:
 
 def log_stable(alpha: float, n: int, generator: np.random.Generator) -> Floats:
     """Logarithms of the positive stable variable with Laplace transform exp(-t^alpha), 0 < alpha < 1 (Kanter 1975)."""
-    return in_chunks(n, lambda _, count: _log_stable(alpha, count, generator))
+    return in_chunks(n, lambda _, count: log_kanter(alpha, *(open_uniforms(count, generator) for _ in range(2))))
 
 
-def _log_stable(alpha: float, n: int, generator: np.random.Generator) -> Floats:
-    angle = open_uniforms(n, generator)
-    sine = sin_pi(angle)
-    values = np.log(sin_pi((1 - alpha) * angle) / (sine * exponentials(n, generator)))
-    values *= (1 - alpha) / alpha
-    values += np.log(sin_pi(alpha * angle) / sine)
-    return values
+def log_kanter(alpha: float, angle: Floats, level: Floats) -> Floats:
+    """That logarithm as a function of two uniforms, which are overwritten. The level is exp(-E)."""
+    _kanter_factors(alpha, angle, np.log(level, out=level))
+    np.log(level, out=level)
+    level *= (1 - alpha) / alpha
+    level += np.log(angle, out=angle)
+    return level
+
+
+@kernel
+def _kanter_factors(alpha: float, angle: Floats, minus_exponential: Floats) -> None:
+    """In place: sin(alpha phi) / sin(phi) and sin((1 - alpha) phi) / (E sin(phi)), at phi = pi x angle."""
+    for i in range(len(angle)):
+        u, sine = angle[i], _sin_pi(angle[i])
+        angle[i] = _sin_pi(alpha * u) / sine
+        minus_exponential[i] = _sin_pi((1 - alpha) * u) / (sine * -minus_exponential[i])

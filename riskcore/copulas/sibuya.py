@@ -6,18 +6,19 @@ Counts are passed as logarithms, since strong dependence takes them beyond the r
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from riskcore.arrays import Bools, Floats, Ints
-from riskcore.copulas.frailties import by_rejection, exponentials, in_chunks, log_stable, open_uniforms
-from riskcore.copulas.logspace import log_hazard
-from riskcore.copulas.saddle import log_large_sums
+from riskcore.arrays import Floats
+from riskcore.copulas.frailties import exponentials, in_chunks, open_uniforms
+from riskcore.copulas.logspace import log1mexp, log_hazard
+from riskcore.copulas.poisson import poisson_quantiles
+from riskcore.copulas.saddle import log_mean_sums
+from riskcore.copulas.tilting import Tilting
 from riskcore.kernels import kernel
 
-FEW = 16  # Up to this many terms are quicker to draw one by one.
-LOG_VAST = 22.0  # From exp(22) terms on, the stable limit has the transform of the sum to within 1e-10.
+LOG_VAST = 40.0  # Beyond this, a float holds no units and Poisson noise is a relative 2e-9.
 
 
 def log_logarithmic(theta: float, n: int, generator: np.random.Generator) -> Floats:
@@ -27,8 +28,17 @@ def log_logarithmic(theta: float, n: int, generator: np.random.Generator) -> Flo
 
 
 def log_sibuya(alpha: float, n: int, generator: np.random.Generator) -> Floats:
-    """Logarithms of n Sibuya variables, 0 < alpha < 1."""
-    return in_chunks(n, lambda _, count: _small_sums(alpha, np.ones(count, dtype=np.int64), generator))
+    """Logarithms of n Sibuya variables, 0 < alpha < 1.
+
+    By inversion: P(V > k) = g(k)^-alpha / Gamma(1 - alpha), where k < g(k) < k + 1.
+    """
+
+    def draw(_: slice, count: int) -> Floats:
+        log_g = (np.log(open_uniforms(count, generator)) + math.lgamma(1 - alpha)) * (-1 / alpha)
+        capped = np.minimum(log_g, LOG_VAST)
+        return np.log(_whole(alpha, _steps(alpha), np.exp(capped))) + (log_g - capped)
+
+    return in_chunks(n, draw)
 
 
 @lru_cache(maxsize=64)
@@ -38,103 +48,61 @@ def _steps(alpha: float) -> Floats:
     return np.append(-1.0, np.exp(-(log_survival + math.lgamma(1 - alpha)) / alpha))
 
 
-def _small_sums(alpha: float, counts: Ints, generator: np.random.Generator) -> Floats:
-    """Term by term, by inversion: P(V > k) = g(k)^-alpha / Gamma(1 - alpha), where k < g(k) < k + 1."""
-    log_g = open_uniforms(int(counts.sum()), generator)
-    np.log(log_g, out=log_g)
-    log_g += math.lgamma(1 - alpha)
-    log_g *= -1 / alpha
-    sums, log_scales = _round_and_add(alpha, _steps(alpha), log_g, np.exp(np.minimum(log_g, 700)), counts)
-    return np.log(sums) + log_scales
-
-
 @kernel
-def _round_and_add(alpha: float, steps: Floats, log_g: Floats, g: Floats, counts: Ints) -> tuple[Floats, Floats]:
-    # Sums of unequal length would mispredict a branch each, so one flat loop runs over all terms.
-    ends, last, sums = np.cumsum(counts), np.zeros(len(g), np.uint8), np.empty(len(counts))
-    for end in ends:
-        last[end - 1] = 1
-    for j in range(len(g)):
-        k = np.floor(g[j])
+def _whole(alpha: float, steps: Floats, g: Floats) -> Floats:
+    for i in range(len(g)):
+        k = np.floor(g[i])
         near, far = steps[np.uint64(min(k, 255.0))], k + (1 - alpha) / 2 + (1 - alpha**2) / (24 * k)
-        g[j] = k + (g[j] > (near if k < 256 else far))
-    total, at = 0.0, np.uint64(0)
-    for j in range(len(g)):
-        total += g[j]
-        sums[at] = total
-        at += last[j]
-        total *= 1 - last[j]
-    log_scales = np.zeros(len(counts))
-    for i, end in enumerate(ends):
-        if sums[i] > 1e300:
-            terms = log_g[end - counts[i] : end]
-            log_scales[i] = terms.max()
-            sums[i] = np.exp(terms - log_scales[i]).sum()
-    return sums, log_scales
+        g[i] = k + (g[i] > (near if k < 256 else far))
+    return g
 
 
 def log_sibuya_sum(alpha: float, log_counts: Floats, generator: np.random.Generator) -> Floats:
     """For each count, the logarithm of a sum of that many Sibuya variables."""
-    return in_chunks(len(log_counts), lambda where, _: _log_sums(alpha, log_counts[where], generator))
 
+    def draw(where: slice, n: int) -> Floats:
+        log_means = log_mean_sums(alpha, log_counts[where], open_uniforms(n, generator), open_uniforms(n, generator))
+        return _log_sums(log_counts[where], log_means, 1.0, generator)
 
-def _log_sums(alpha: float, log_counts: Floats, generator: np.random.Generator) -> Floats:
-    values = np.empty(len(log_counts))
-    is_few, is_vast = log_counts < math.log(FEW + 0.5), log_counts > LOG_VAST
-    few, many, vast = map(np.flatnonzero, (is_few, ~(is_few | is_vast), is_vast))
-    values[few] = _small_sums(alpha, np.rint(np.exp(log_counts[few])).astype(np.int64), generator)
-    if len(many):
-        values[many] = log_large_sums(alpha, np.rint(np.exp(log_counts[many])), generator)
-    if len(vast):
-        values[vast] = log_counts[vast] / alpha + log_stable(alpha, len(vast), generator)
-    return values
+    return in_chunks(len(log_counts), draw)
 
 
 def log_tilted_sibuya_sum(alpha: float, theta: float, log_counts: Floats, generator: np.random.Generator) -> Floats:
     """The same for terms whose probabilities are Sibuya's times c^k, with c = 1 - exp(-theta).
 
-    A plain sum S is kept with probability c^S. A long sum is cut into pieces that each have a fair chance. With a weak
-    parent not even one term has, so terms are proposed from the logarithmic distribution and kept with probability
-    P(Sibuya >= term) instead (Hofert 2011).
+    Where the plain sum is n + Poisson(Y), this one is n + Poisson(c Y), with Y kept with probability exp(-(1 - c) Y).
     """
-    weak = alpha * theta < 0.7
-    log_pieces = log_counts if weak else np.minimum(log_counts, log_counts + log_hazard(-alpha * theta))
-    pieces = np.maximum(np.rint(np.exp(log_pieces)), 1).astype(np.int64)
-    owners, log_sizes = _cut(log_counts, pieces)
-    values, log_tilt = np.empty(len(owners)), log_hazard(-theta)
-
-    def trial(positions: Ints) -> tuple[Floats, Bools]:
-        n = len(positions)
-        if weak:
-            proposed = log_logarithmic(theta, n, generator)
-            return proposed, proposed <= log_sibuya(alpha, n, generator) + 1e-12
-        proposed = _log_sums(alpha, log_sizes[positions], generator)
-        return proposed, proposed + log_tilt < np.log(exponentials(n, generator))
-
-    by_rejection(values, np.arange(len(owners)), trial)
-    return _join(values, owners, len(log_counts))
+    log_means, c = tilted_means(alpha, theta).log_draws(log_counts, generator), -math.expm1(-theta)
+    return in_chunks(len(log_counts), lambda where, _: _log_sums(log_counts[where], log_means[where], c, generator))
 
 
-@kernel
-def _cut(log_counts: Floats, pieces: Ints) -> tuple[Ints, Floats]:
-    """Split each count into near-equal whole pieces: which count each belongs to, and its log size."""
-    owners, log_sizes, at = np.empty(pieces.sum(), np.int64), np.empty(pieces.sum()), 0
-    for i, parts in enumerate(pieces):
-        for j in range(parts):
-            owners[at] = i
-            if parts == 1:
-                log_sizes[at] = log_counts[i]
-            elif log_counts[i] > LOG_VAST:
-                log_sizes[at] = log_counts[i] - math.log(parts)
-            else:
-                log_sizes[at] = math.log((round(math.exp(log_counts[i])) + j) // parts)
-            at += 1
-    return owners, log_sizes
+@lru_cache(maxsize=32)
+def tilted_means(alpha: float, theta: float) -> Tilting:
+    """n + Y, with Y so tilted. For one term the mean chance of being kept is (1 - exp(-alpha theta)) / c."""
+    log_rate = float(log_hazard(-alpha * theta + log1mexp((1 - alpha) * theta) - log1mexp(theta)))
+    return Tilting(partial(log_mean_sums, alpha), log_rate, log_tilt=-theta, shift=math.exp(-theta - log_rate))
+
+
+def _log_sums(log_counts: Floats, log_means: Floats, c: float, generator: np.random.Generator) -> Floats:
+    """log(n + Poisson(c Y)), from log n and log(n + Y)."""
+    counts, means, beyond = _capped(log_counts, log_means)
+    _split(np.exp(counts, out=counts), np.exp(means, out=means), c)
+    counts += poisson_quantiles(open_uniforms(len(means), generator), means)
+    beyond += np.log(counts, out=counts)
+    return beyond
 
 
 @kernel
-def _join(log_values: Floats, owners: Ints, n: int) -> Floats:
-    sums = np.empty(n)
-    for at, i in enumerate(owners):
-        sums[i] = np.logaddexp(sums[i], log_values[at]) if at and owners[at - 1] == i else log_values[at]
-    return sums
+def _capped(log_counts: Floats, log_means: Floats) -> tuple[Floats, Floats, Floats]:
+    counts, means, beyond = np.empty(len(log_means)), np.empty(len(log_means)), np.empty(len(log_means))
+    for i in range(len(means)):
+        counts[i], means[i] = min(log_counts[i], LOG_VAST), min(log_means[i], LOG_VAST)
+        beyond[i] = log_means[i] - means[i]
+    return counts, means, beyond
+
+
+@kernel
+def _split(counts: Floats, means: Floats, c: float) -> None:
+    for i in range(len(counts)):
+        counts[i] = np.rint(counts[i])
+        means[i] = c * max(means[i] - counts[i], 0.0)

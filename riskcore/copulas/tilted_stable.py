@@ -5,30 +5,40 @@ between them the expected work is bounded for all L and alpha.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
-from riskcore.copulas.frailties import by_rejection, exponentials, log_stable, open_uniforms, sin_pi
+from riskcore.copulas.frailties import exponentials, log_kanter, open_uniforms, sin_pi
+from riskcore.copulas.rejection import by_rejection
+from riskcore.copulas.tilting import PIECE, Tilting
 from riskcore.kernels import kernel
 from riskcore.quantile_table import standard_normal_table
 
-LARGE = 1.5  # Rejection from the plain stable takes exp(L) trials, which is the quicker way below this L.
+LARGE = 2 * PIECE  # Up to this L, it is quicker to add pieces.
 
 
 def log_tilted_stable(alpha: float, log_size: Floats, generator: np.random.Generator) -> Floats:
     """Logarithms of one draw for each log L, 0 < alpha < 1."""
-    values = np.empty(len(log_size))
     large = log_size > math.log(LARGE)
-    by_rejection(values, np.flatnonzero(~large), lambda at: _stable_trial(alpha, log_size[at], generator))
-    by_rejection(values, np.flatnonzero(large), lambda at: _peak_trial(alpha, log_size[at], generator))
+    # A second method has its overhead, which a few moderate sizes do not repay.
+    if np.count_nonzero(large) <= len(large) / 20 and log_size.max(initial=0) < math.log(8 * LARGE):
+        return tilted_stable(alpha).log_draws(log_size, generator)
+    values, small = np.empty(len(log_size)), np.flatnonzero(~large)
+    values[small] = tilted_stable(alpha).log_draws(log_size[small], generator)
+    values[large] = by_rejection(log_size[large], lambda sizes: _peak_trial(alpha, sizes, generator))
     return values
 
 
-def _stable_trial(alpha: float, log_size: Floats, generator: np.random.Generator) -> tuple[Floats, Bools]:
-    """Propose the stable variable S and keep it with probability exp(-S)."""
-    values = log_size / alpha + log_stable(alpha, len(log_size), generator)
-    return values, values < np.log(exponentials(len(values), generator))
+@lru_cache(maxsize=32)
+def tilted_stable(alpha: float) -> Tilting:
+    """The stable variable S of transform exp(-L t^alpha), kept with probability exp(-S)."""
+
+    def log_plain(log_size: Floats, angle: Floats, level: Floats) -> Floats:
+        return log_kanter(alpha, angle, level) + log_size * (1 / alpha)
+
+    return Tilting(log_plain, log_rate=0.0)
 
 
 def _peak_trial(alpha: float, log_size: Floats, generator: np.random.Generator) -> tuple[Floats, Bools]:
