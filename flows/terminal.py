@@ -10,6 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from storage.documents import jsonable
+
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -59,17 +61,4 @@ def figure(value: Any) -> str:
 
 
 def print_json(document: Any) -> None:
-    """Strict JSON: NaN becomes null, and an infinity the text "inf" or "-inf"."""
     print(json.dumps(jsonable(document), indent=2, allow_nan=False))
-
-
-def jsonable(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value.isoformat() if hasattr(value, "isoformat") else value

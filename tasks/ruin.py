@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
 
 from riskcore.ruin import adjust
 from riskcore.ruin.book import QUICK, NetBook
 from riskcore.ruin.ultimate import Effort, ultimate_ruin
+from storage.documents import Row
 from tasks.batches import joined
 from tasks.prepare import Recipe, policy_cells
 
-Row = dict[str, Any]
 Cell = tuple[str, str]  # company, line
 Books = dict[Cell, NetBook]
 ASSUMPTION = "Assumes independent Poisson claims: no frequency factor, no copula, and the same book for ever."

@@ -6,10 +6,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from flows import terminal
 from flows.jobs.job import Job, Where
 from flows.jobs.publishing import publish, run_folder, run_once
 from flows.solvency.inputs import fingerprint
+from storage.documents import jsonable, with_infinities
 from storage.run.folder import RunFolder
 
 
@@ -39,7 +39,7 @@ def record(
         answers.append(answer := work(job, folder))
         for warning in answer.warnings:
             job.warn(warning)
-        manifest = {"kind": kind, "title": title, "inputs": inputs, "answer": terminal.jsonable(answer.document)}
+        manifest = {"kind": kind, "title": title, "inputs": inputs, "answer": jsonable(answer.document)}
         publish(job, folder, answer.tables, manifest)
 
     run_once(kind, title, print_of_run, folder, where, body)
@@ -48,12 +48,4 @@ def record(
     manifest = folder.manifest()
     names = [name for name in folder.names() if name.endswith(".parquet") and "/" not in name]
     tables = {name.removesuffix(".parquet"): folder.read_table(name) for name in names}
-    return Answer(_with_infinities(manifest["answer"]), tables, manifest["warnings"]), folder
-
-
-def _with_infinities(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _with_infinities(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_infinities(item) for item in value]
-    return float(value) if value in ("inf", "-inf") else value
+    return Answer(with_infinities(manifest["answer"]), tables, manifest["warnings"]), folder

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from flows.terminal import jsonable
 from riskcore.life.figures import Figures
 from riskcore.life.point_to_point import closed_form
 from riskcore.life.shortfall import simulate
 from riskcore.streams import Streams
+from storage.documents import jsonable
 from storage.model.life import LifeFile
 
 FEW_SHORTFALLS = 50

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,11 +21,11 @@ from riskcore.retention.search import TYPES, Findings, Search
 from riskcore.retention.subjects import PolicySubject, Subject
 from riskcore.streams import Streams
 from storage import yaml_file
+from storage.documents import Row
 from storage.model.file import load_model
 from storage.run.folder import RunFolder
 from tasks.retention import prepare_subject
 
-Row = dict[str, Any]
 USUAL_LOADING = 0.2
 _LEAST_SCENARIOS = 1000
 # Errors come from at least 20 blocks, each of which needs a few years in the tail.

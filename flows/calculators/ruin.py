@@ -12,13 +12,13 @@ from flows.calculators.typed import typed_distribution
 from riskcore.distributions import Distribution, Empirical
 from riskcore.errors import InputError
 from riskcore.ruin import Claim, SurplusProcess, adjust
+from storage.documents import Row
 
 if TYPE_CHECKING:
     from flows.calculators.answer import Answer
     from flows.jobs.job import Where
     from storage.run.folder import RunFolder
 
-Row = dict[str, Any]
 _CURVE_POINTS = 41
 _NEGLIGIBLE = 1e-9
 

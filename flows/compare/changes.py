@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from flows.compare.steps import Facts
-from flows.solvency.results import Row
+from storage.documents import Row
 from storage.run.finished import FinishedRun
 
 SECTIONS = ("exposure", "capital", "parameters", "dependence", "reinsurance", "settings", "files", "software")

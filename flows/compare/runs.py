@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
 
 from flows import terminal
 from riskcore.errors import InputError, nearest
 from riskcore.names import normal_name
+from storage.documents import Row
 from storage.locations import file_system, reading
 from storage.quarters import quarter_label
 from storage.run.folder import MANIFEST, UNFINISHED, RunFolder
-
-Row = dict[str, Any]
 
 # `riskagg serve` keeps a folder a model, and in it a folder a quarter.
 _DEPTH = 2

@@ -13,9 +13,9 @@ from flows.jobs.job import Job, Where
 from flows.solvency import cost
 from flows.solvency.cases import Case, prepare
 from flows.solvency.evaluate import evaluate
-from flows.solvency.results import Row
 from riskcore import copulas
 from riskcore.errors import InputError
+from storage.documents import Row
 from storage.model.lines import Frequency, Line
 from storage.model.reinsurance import Surplus, Treaty, check_treaties
 from storage.model.schema import Model, Ruin

@@ -7,8 +7,8 @@ from typing import Any
 from flows import terminal
 from flows.calculators.answer import Answer
 from flows.jobs.job import Job
-from flows.solvency.results import Row
 from flows.solvency.summary import percent
+from storage.documents import Row
 from storage.run.folder import RunFolder
 
 _INPUTS_A_SECTION = 5

@@ -20,6 +20,7 @@ from prefect.logging.handlers import APILogWorker
 
 from flows import terminal
 from flows.jobs.job import Recorder, as_text
+from storage.documents import jsonable
 
 T = TypeVar("T")
 
@@ -92,7 +93,7 @@ class PrefectRecorder(Recorder):
             elif content is not None:
                 rows = content if isinstance(content, list) else content.slice(0, TABLE_ROWS).to_pylist()
                 cut = f" (the first {TABLE_ROWS} of {len(content):,} rows)" if len(content) > TABLE_ROWS else ""
-                table = terminal.jsonable(rows[:TABLE_ROWS])
+                table = jsonable(rows[:TABLE_ROWS])
                 artifacts.create_table_artifact(table, key=_key(name), description=as_text(name + cut))
 
         self._try(name, create, content)
@@ -114,7 +115,7 @@ class PrefectRecorder(Recorder):
 
     def event(self, name: str, payload: dict[str, Any]) -> None:
         resource = {"prefect.resource.id": f"riskagg.{self._kind}.{self.id}"}
-        emit_event(name, resource, payload=terminal.jsonable(payload))
+        emit_event(name, resource, payload=jsonable(payload))
 
     def settle(self) -> None:
         """Wait until the server has stored every stage's end, which it does in the background."""

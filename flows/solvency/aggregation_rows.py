@@ -17,9 +17,8 @@ from riskcore.arrays import Floats
 from riskcore.copulas import Copula
 from riskcore.digests import Estimate
 from riskcore.market import Market, Series
+from storage.documents import Row
 from storage.run.folder import RunFolder
-
-Row = dict[str, Any]
 
 SCHEMA = pa.schema(
     [

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 from riskcore.digests import Estimate
 from riskcore.market import BASES, Market, Series
 from riskcore.measures import tail_size
-
-Row = dict[str, Any]
+from storage.documents import Row
 
 STANDARD_ERRORS = 5
 FEW_BEYOND = 50

@@ -15,11 +15,10 @@ from riskcore.arrays import Floats
 from riskcore.digests import Estimate
 from riskcore.market import BASES, Market, Placement, Series
 from riskcore.simulation import EXHAUSTED, RECOVERY, REINSTATEMENT
+from storage.documents import Row
 from storage.run.outputs import output_table
 from tasks.settle import Accounts, Tally, allocated
 from tasks.simulate import Variant
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,8 @@ from riskcore.digests import Estimate
 from riskcore.market import Market, Series
 from riskcore.measures import probability_bound
 from riskcore.solvency import RuinTally
+from storage.documents import Row
 from tasks.settle import Accounts
-
-Row = dict[str, Any]
 
 
 def existing(estimates: Sequence[Estimate], finite: int) -> list[Estimate]:

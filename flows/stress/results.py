@@ -7,8 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from flows import terminal
-from flows.solvency.results import Results, Row
+from flows.solvency.results import Results
 from flows.stress.cases import Reach
+from storage.documents import Row
 from storage.model.stresses import BASE, FACTORS, Stress
 from storage.run.stress_outputs import stress_tables
 

@@ -11,12 +11,13 @@ import pyarrow as pa
 from flows.solvency.cases import Prepared, prepare
 from flows.solvency.cost import estimate, refuse_too_large, refuse_too_many_claims
 from flows.solvency.evaluate import evaluate
-from flows.solvency.results import Priced, Results, Row
+from flows.solvency.results import Priced, Results
 from flows.stress.cases import Stresser
 from flows.stress.reverse_ruin import ruin_scenarios
 from flows.stress.reverse_searches import Search
 from riskcore.breaking import FIRST_SIZES, Curve
 from riskcore.errors import located
+from storage.documents import Row
 from storage.model.stresses import BASE
 from storage.run.stress_outputs import stress_tables
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 from flows import terminal
 from flows.jobs.job import Job
 from flows.solvency import summary
-from flows.solvency.results import Row
 from flows.stress.results import size_in_words
+from storage.documents import Row
 from storage.model.stresses import BASE
 from storage.run.folder import RunFolder
 

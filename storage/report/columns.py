@@ -6,10 +6,10 @@ from typing import Any
 
 from markupsafe import Markup
 
+from storage.documents import Row
 from storage.report import figures, words
 from storage.report.blocks import Table
 from storage.report.figures import Format, finite
-from storage.report.run import Row
 
 Key = str | Callable[[Row], Any]
 

@@ -8,16 +8,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from storage.documents import Row, with_infinities
 from storage.run.folder import RunFolder
-
-Row = dict[str, Any]
 
 
 class Run:
     def __init__(self, folder: RunFolder, manifest: Mapping[str, Any]) -> None:
         self.folder, self.manifest = folder, dict(manifest)
         self.model: Row = manifest.get("model") or {}
-        self.answer: Row = _with_infinities(manifest.get("answer") or {})
+        self.answer: Row = with_infinities(manifest.get("answer") or {})
         self._tables: dict[str, pa.Table] = {}
 
     @cached_property
@@ -101,12 +100,3 @@ class Run:
         level = self.level if measure in ("var", "es") else None
         rows = self.rows("risk", scope=scope, basis=basis, measure=measure, level=level)
         return {row.get(scope): row for row in rows}
-
-
-def _with_infinities(value: Any, key: str = "") -> Any:
-    """JSON holds an infinity as text. A company or a line may really be called so."""
-    if isinstance(value, dict):
-        return {name: _with_infinities(item, name) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_with_infinities(item, key) for item in value]
-    return float(value) if value in ("inf", "-inf") and key not in ("company", "line") else value

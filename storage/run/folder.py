@@ -1,13 +1,12 @@
 """The run folder, on a disk or in a bucket: whole files only, one run at a time, and the manifest last."""
 
 import json
-import math
 import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from riskcore.errors import InputError
+from storage.documents import jsonable
 from storage.locations import is_url, redact
 from storage.run import lock
 from storage.run.software import numerical_versions
@@ -162,7 +162,7 @@ class RunFolder:
             "fingerprint": self._claim["fingerprint"],
             "finished_at": datetime.now(UTC).isoformat(timespec="seconds"),
         }
-        text = json.dumps(_plain({**head, **manifest, **head}), indent=2, ensure_ascii=False, allow_nan=False)
+        text = json.dumps(jsonable({**head, **manifest, **head}), indent=2, ensure_ascii=False, allow_nan=False)
         self.remove("work/")
         self.write_bytes(MANIFEST, f"{text}\n".encode(errors="backslashreplace"))
         self._claim = None
@@ -309,18 +309,3 @@ class RunFolder:
         for name in self._entries():
             self.remove(name)
         self._delete(self._find(PARTIAL))
-
-
-def _plain(value: Any) -> Any:
-    """The value in strict JSON's types; infinities and NaN become text."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if hasattr(value, "tolist"):
-        return _plain(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    if isinstance(value, date):
-        return value.isoformat()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

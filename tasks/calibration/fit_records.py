@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import pyarrow as pa
 
@@ -11,8 +10,7 @@ from riskcore.fitting.diagnostics import mean_ratio
 from riskcore.fitting.frequency import CountFit
 from riskcore.fitting.goodness import STATISTICS
 from riskcore.fitting.severity import Fit
-
-Row = dict[str, Any]
+from storage.documents import Row
 
 FIT_SCHEMA = pa.schema(
     [

@@ -98,3 +98,11 @@ def test_a_mistyped_company_does_not_spoil_the_folder(search):
     with pytest.raises(InputError, match="no business"):
         search(line="health", company="bb", scenarios=2000)
     assert search(line="health", company="b", scenarios=2000)[0].document["company"] == "b"
+
+
+def test_a_company_called_inf_is_still_a_name_in_a_finished_run(write_model, client, tmp_path):
+    path, where = write_model(MODEL.replace("company: b", "company: inf")), Where(scheduler=client, prefect=False)
+    request = Request(company="inf", line="health", scenarios=2000)
+    first, again = (run_retention(str(path), request, str(tmp_path / "out"), where)[0].document for _ in range(2))
+    assert again["company"] == "inf"
+    assert again == first

@@ -6,10 +6,10 @@ from typing import Literal
 
 from markupsafe import Markup
 
+from storage.documents import Row
 from storage.report.blocks import Chart
 from storage.report.charts import svg
 from storage.report.charts.axes import Axis, Scale
-from storage.report.run import Row
 
 WIDTH, HEIGHT = 520, 290
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 14, 8, 42

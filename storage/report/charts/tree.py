@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from storage.documents import Row
 from storage.report import figures
 from storage.report.blocks import Chart
 from storage.report.charts import svg
 from storage.report.charts.axes import Axis, Scale
 from storage.report.charts.plot import WIDTH
-from storage.report.run import Row
 
 _ROW = 22
 _LEAVES = 380

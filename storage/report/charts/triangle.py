@@ -6,12 +6,12 @@ from itertools import groupby
 import numpy as np
 from markupsafe import Markup
 
+from storage.documents import Row
 from storage.report import figures
 from storage.report.blocks import Chart
 from storage.report.charts import svg
 from storage.report.charts.axes import Axis, Scale
 from storage.report.charts.plot import frame
-from storage.report.run import Row
 
 _SIZE = 345
 _SHADES = ("#eaf2fa", "#c9def2", "#9fc4e6", "#6fa3d4", "#417fbd", "#245b97", "#143a66")

@@ -1,9 +1,10 @@
 """Which lines and companies make the market's bad years bad."""
 
+from storage.documents import Row
 from storage.report import columns, figures
 from storage.report.blocks import Section, Table, Text
 from storage.report.figures import difference, finite, quotient
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 
 def allocation(run: Run) -> Section | None:

@@ -2,10 +2,11 @@
 
 from collections import Counter
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Card, Section, Table, Text
 from storage.report.figures import amount, difference
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 _STEPS = {
     "capital_level": "Capital level",

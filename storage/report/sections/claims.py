@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Block, Chart, Section, Table, Text
 from storage.report.charts.axes import Axis
 from storage.report.charts.plot import Guide, Point, Series, plot, points
 from storage.report.charts.svg import COLOURS
 from storage.report.figures import amount, difference, quotient
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 _BINS = 48
 # The table's points are quantiles, and less than this far apart in probability unless they coincide.

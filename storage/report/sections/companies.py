@@ -1,9 +1,10 @@
 """The league table of companies, and the standard formulas beside the model."""
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Section, Table, Text
 from storage.report.figures import MARGIN, finite, quotient
-from storage.report.run import Row, Run
+from storage.report.run import Run
 from storage.report.sections.claims import each_by_itself
 
 LABEL = "These figures cover the risks in the model, with expected profit credited. They are not a statutory ratio."

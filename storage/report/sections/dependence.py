@@ -3,12 +3,13 @@
 import json
 import math
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Block, Listing, Section, Table, Text
 from storage.report.charts.grids import BLUE, RED, Cell, matrix, tint
 from storage.report.charts.tree import tree
 from storage.report.figures import amount, finite, quotient
-from storage.report.run import Row, Run
+from storage.report.run import Run
 from storage.report.sections.companies import REGIMES
 from storage.report.sections.fits import estimates, with_aic_gaps
 

@@ -7,12 +7,13 @@ from typing import Any
 
 from markupsafe import Markup
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Card, Chart, Listing, Section, Table, Text
 from storage.report.charts.axes import Axis
 from storage.report.charts.plot import Series, plot, points
 from storage.report.charts.svg import COLOURS, GREY, INK
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 _TESTS = {
     "ks": "Kolmogorov-Smirnov",

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
+from storage.documents import Row
 from storage.report import columns, figures
 from storage.report.blocks import Beside, Card, Chart, Section, Table, Text
 from storage.report.charts.axes import Axis
 from storage.report.charts.plot import Series, plot, points
 from storage.report.charts.svg import COLOURS
 from storage.report.charts.triangle import triangle
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 _RISKS = {"shortfall_probability": "Chance of a shortfall", "expected_deficit": "Expected deficit"}
 _RATES = {"guarantee": "Guaranteed rate", "target_rate": "Target rate"}

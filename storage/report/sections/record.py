@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Facts, Items, Listing, Section, Table, Text
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 _CHECKS = {
     "gross_mean": "Simulated mean claims agree with the formula",

@@ -2,13 +2,14 @@
 
 import math
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Block, Card, Items, Section, Table, Text
 from storage.report.charts.axes import Axis
 from storage.report.charts.plot import Guide, Series, plot, points
 from storage.report.charts.svg import COLOURS, INK
 from storage.report.figures import amount
-from storage.report.run import Row, Run
+from storage.report.run import Run
 from storage.report.sections.treaties import TYPES
 
 _BOUNDARIES = {"no_reinsurance": "No cover", "full_reinsurance": "Cede all"}

@@ -2,13 +2,14 @@
 
 import pyarrow.compute as pc
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Block, Chart, Section, Table, Text
 from storage.report.charts.axes import Axis
 from storage.report.charts.plot import Series, plot, points
 from storage.report.charts.svg import COLOURS, INK
 from storage.report.figures import amount
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 _CURVES = 5
 _PAIRS = 8

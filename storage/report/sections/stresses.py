@@ -1,5 +1,6 @@
 """The market under each stress, who falls short, and how large a stress it can bear."""
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Block, Chart, Section, Table, Text
 from storage.report.charts.axes import Axis
@@ -7,7 +8,7 @@ from storage.report.charts.grids import BLUE, RED, Cell, matrix, tint
 from storage.report.charts.plot import Guide, Series, plot, points
 from storage.report.charts.svg import COLOURS
 from storage.report.figures import amount
-from storage.report.run import Row, Run
+from storage.report.run import Run
 from storage.report.sections.companies import is_short
 
 _ACROSS = 9

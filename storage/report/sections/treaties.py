@@ -2,10 +2,11 @@
 
 import math
 
+from storage.documents import Row
 from storage.report import columns, figures, words
 from storage.report.blocks import Section, Table, Text
 from storage.report.figures import amount, finite, quotient
-from storage.report.run import Row, Run
+from storage.report.run import Run
 
 TYPES = {
     "quota_share": "Quota share",
