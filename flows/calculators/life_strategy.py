@@ -10,6 +10,7 @@ from riskcore.arrays import Floats
 from riskcore.life.strategy import RISK_MEASURES, least_risk, triangle
 from storage.model.life import LifeFile
 from storage.run.folder import RunFolder
+from storage.run.outputs import schema_of
 from tasks.life_strategy import figures_table, measure_optima, pieces, search_piece
 
 
@@ -52,9 +53,8 @@ def find_optima(job: Job, file: LifeFile, risk: Floats) -> pa.Table:
         futures.append(job.client.submit(measure_optima, market, contract, best, *settings, pure=False))
         labels += [(varied, contract.guarantee, contract.target_rate, measure) for measure in RISK_MEASURES]
     table = pa.concat_tables(job.gather(futures, "Optima")).combine_chunks()
-    kinds = {"varied": pa.string(), "guarantee": pa.float64(), "target_rate": pa.float64(), "minimises": pa.string()}
-    for place, (name, kind) in enumerate(kinds.items()):
-        table = table.add_column(place, name, pa.array([label[place] for label in labels], kind))
+    for place, column in enumerate(schema_of("varied:text guarantee target_rate minimises:text")):
+        table = table.add_column(place, column, pa.array([label[place] for label in labels], column.type))
     return table
 
 

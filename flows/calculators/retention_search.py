@@ -24,6 +24,7 @@ from storage import yaml_file
 from storage.documents import Row
 from storage.model.file import load_model
 from storage.run.folder import RunFolder
+from storage.run.outputs import schema_of
 from tasks.retention import prepare_subject
 
 USUAL_LOADING = 0.2
@@ -33,17 +34,12 @@ _ENOUGH_BEYOND = 200
 # A task is worth its overhead from about this many years.
 _YEARS_A_TASK = 100_000
 _MOST_CLAIMS = 1e12
-_CANDIDATES = pa.schema(
-    {"type": pa.string()}
-    | dict.fromkeys(("retention", "retained_share", "premium", "expected_cost"), pa.float64())
-    | dict.fromkeys(("var", "var_std_error", "es", "es_std_error"), pa.float64())
-    | {"efficient": pa.bool_()}
+_CANDIDATES = schema_of(
+    "type:text retention retained_share premium expected_cost var var_std_error es es_std_error efficient:bool"
 )
-_OPTIMA = pa.schema(
-    dict.fromkeys(("type", "decision"), pa.string())
-    | dict.fromkeys(("retention", "retention_std_error", "low", "high"), pa.float64())
-    | {"flat": pa.bool_()}
-    | dict.fromkeys(("retained_share", "loading", "premium", "total_cost", "total_cost_std_error"), pa.float64())
+_OPTIMA = schema_of(
+    "type:text decision:text retention retention_std_error low high flat:bool retained_share loading premium "
+    "total_cost total_cost_std_error"
 )
 
 

@@ -152,10 +152,10 @@ def recorded(claim: Claim, document: Row, warnings: Sequence[str]) -> "Answer":
     import pyarrow as pa
 
     from flows.calculators.answer import Answer
+    from storage.run.outputs import schema_of
 
     def table(rows: list[Row]) -> pa.Table:
-        columns = ("capital", "probability", "lower", "upper", "tijms", "cramer", "lundberg", "ultimate")
-        return pa.Table.from_pylist(rows, pa.schema((name, pa.float64()) for name in columns))
+        return pa.Table.from_pylist(rows, schema_of("capital probability lower upper tijms cramer lundberg ultimate"))
 
     tables = {"ruin": table(document["ruin"])}
     if (loading := document["loading"]) is not None:

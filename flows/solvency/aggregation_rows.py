@@ -19,14 +19,8 @@ from riskcore.digests import Estimate
 from riskcore.market import Market, Series
 from storage.documents import Row
 from storage.run.folder import RunFolder
+from storage.run.outputs import SCHEMAS, table_of
 
-SCHEMA = pa.schema(
-    [
-        *[(name, pa.string()) for name in ("method", "source", "basis", "measure")],
-        *[(name, pa.float64()) for name in ("level", "value", "std_error", "capital", "diversification_benefit")],
-        ("copula", pa.string()),
-    ]
-)
 _MEASURES = ("var", "es")
 
 
@@ -84,8 +78,7 @@ def aggregation_table(found: Findings) -> pa.Table:
             for row in found.standard_formula.to_pylist()
             if row["company"] is None
         ]
-    known = [{key: value for key, value in row.items() if value == value} for row in rows]  # NaN becomes null.
-    return pa.Table.from_pylist(known, SCHEMA)
+    return table_of(rows, SCHEMAS["aggregation"])
 
 
 def _simulated(found: Findings, basis: str, measure: str, level: float) -> Iterator[Row]:

@@ -16,7 +16,7 @@ from riskcore.digests import Estimate
 from riskcore.market import BASES, Market, Placement, Series
 from riskcore.simulation import EXHAUSTED, RECOVERY, REINSTATEMENT
 from storage.documents import Row
-from storage.run.outputs import output_table
+from storage.run.outputs import SCHEMAS, table_of
 from tasks.settle import Accounts, Tally, allocated
 from tasks.simulate import Variant
 
@@ -105,7 +105,7 @@ def assemble(
     }
     rows["checks"] = [*checks.check_rows(market, priced.claims, rows), *line_checks]
     warnings = checks.warnings(market, priced.case.model.simulation.all_levels, rows["checks"])
-    return Results(priced, {name: output_table(name, found) for name, found in rows.items()}, warnings)
+    return Results(priced, {name: table_of(found, SCHEMAS[name]) for name, found in rows.items()}, warnings)
 
 
 def _allocation(market: Market, tally: Tally) -> Iterator[Row]:

@@ -9,17 +9,11 @@ import pyarrow as pa
 from flows.jobs.job import Job
 from flows.solvency.cases import Case
 from riskcore.ruin.book import QUICK
+from storage.run.outputs import SCHEMAS
 from tasks import ruin as tasks
 from tasks.batches import joined
 
 _COMPANIES_A_TASK = 64
-SCHEMA = pa.schema(
-    dict.fromkeys(("scope", "company", "line"), pa.string())
-    | dict.fromkeys(("capital", "claim_rate", "mean_claim", "loading"), pa.float64())
-    | dict.fromkeys(("adjustment_coefficient", "cramer_constant", "tijms_alpha"), pa.float64())
-    | dict.fromkeys(("probability", "lower", "upper", "tijms", "cramer", "lundberg"), pa.float64())
-    | {"note": pa.string()}
-)
 
 
 def ultimate_ruin_tables(job: Job, case: Case) -> dict[str, pa.Table]:
@@ -38,7 +32,7 @@ def _table(job: Job, case: Case) -> pa.Table:
         pools.append({name: capitals[name] for name in writers[start : start + _COMPANIES_A_TASK]})
     futures = [submit(tasks.pooled_rows, pool, unpriced, books, pure=False) for pool in pools]
     futures += [submit(tasks.cell_rows, batch, capitals, unpriced, pure=False) for batch in books]
-    return pa.Table.from_pylist(joined(job.gather(futures, "Ultimate ruin")), SCHEMA)
+    return pa.Table.from_pylist(joined(job.gather(futures, "Ultimate ruin")), SCHEMAS["ultimate_ruin"])
 
 
 def net_books(job: Job, case: Case, cells: pd.DataFrame, per_octave: int) -> list[Any]:

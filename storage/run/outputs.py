@@ -31,11 +31,20 @@ SCHEMAS = {
     "defaults": schema_of("count:int probability std_error upper_bound"),
     "joint_defaults": schema_of("company:text other_company:text probability conditional_probability"),
     "guarantee_fund": schema_of("measure:text level value std_error"),
+    "ultimate_ruin": schema_of(
+        "scope:text company:text line:text capital claim_rate mean_claim loading adjustment_coefficient "
+        "cramer_constant tijms_alpha probability lower upper tijms cramer lundberg note:text"
+    ),
+    "aggregation": schema_of(
+        "method:text source:text basis:text measure:text level value std_error capital diversification_benefit "
+        "copula:text"
+    ),
+    "standard_formula": schema_of("regime:text company:text required_capital"),
     "checks": schema_of("check:text company:text line:text expected observed std_error passed:bool note:text"),
 }
 
 
-def output_table(name: str, rows: Iterable[Mapping[str, Any]], schemas: Mapping[str, pa.Schema] = SCHEMAS) -> pa.Table:
-    """The table of that name. A key that a row lacks, or a NaN, is null."""
+def table_of(rows: Iterable[Mapping[str, Any]], schema: pa.Schema) -> pa.Table:
+    """A key that a row lacks, or a NaN, is null."""
     cleaned = [{key: v for key, v in row.items() if not (isinstance(v, float) and math.isnan(v))} for row in rows]
-    return pa.Table.from_pylist(cleaned, schema=schemas[name])
+    return pa.Table.from_pylist(cleaned, schema=schema)

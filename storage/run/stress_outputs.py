@@ -33,4 +33,4 @@ SCHEMAS = {
 
 def stress_tables(**rows: Iterable[Mapping[str, Any]]) -> dict[str, pa.Table]:
     """By name, the tables of these rows."""
-    return {name: outputs.output_table(name, found, SCHEMAS) for name, found in rows.items()}
+    return {name: outputs.table_of(found, SCHEMAS[name]) for name, found in rows.items()}

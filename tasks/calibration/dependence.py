@@ -14,6 +14,8 @@ from riskcore.copulas import Copula, Pairwise, check_fit
 from riskcore.copulas.archimedean import Archimedean, Group
 from riskcore.copulas.copula import Survival
 from riskcore.errors import InputError
+from storage.documents import Row
+from storage.run.outputs import schema_of
 from tasks.calibration.loss_history import period_order
 
 if TYPE_CHECKING:
@@ -21,33 +23,18 @@ if TYPE_CHECKING:
 
 Ratios = Mapping[str, Mapping[str, float]]  # By line, then period.
 
-_MEASURES = [(name, pa.float64()) for name in Pairwise._fields]
-PAIR_SCHEMA = pa.schema([("line", pa.string()), ("other_line", pa.string()), *_MEASURES])
-TREE_SCHEMA = pa.schema(
-    [
-        ("node", pa.int64()),
-        ("parent", pa.int64()),
-        ("line", pa.string()),
-        ("theta", pa.float64()),
-        ("tau", pa.float64()),
-    ]
-)
-FIT_SCHEMA = pa.schema(
-    [
-        ("family", pa.string()),
-        ("structure", pa.string()),
-        ("chosen", pa.bool_()),
-        ("points", pa.int64()),
-        *[(name, pa.float64()) for name in ("loglik", "aic", "bic", "cvm", "p_value")],
-        *_MEASURES,
-        *[(name, pa.string()) for name in ("parameters", "std_errors", "model", "failure")],
-    ]
+_MEASURES = " ".join(Pairwise._fields)
+PAIR_SCHEMA = schema_of(f"line:text other_line:text {_MEASURES}")
+TREE_SCHEMA = schema_of("node:int parent:int line:text theta tau")
+FIT_SCHEMA = schema_of(
+    f"family:text structure:text chosen:bool points:int loglik aic bic cvm p_value {_MEASURES} "
+    "parameters:text std_errors:text model:text failure:text"
 )
 
 
 class FittedDependence(NamedTuple):
     spec: dict[str, Any]
-    rows: list[dict[str, Any]]
+    rows: list[Row]
     warnings: list[str]
 
 
@@ -92,7 +79,7 @@ def _known(value: float) -> float | None:
     return None if math.isnan(value) else value
 
 
-def fit_rows(ranking: "Ranking") -> list[dict[str, Any]]:
+def fit_rows(ranking: "Ranking") -> list[Row]:
     rows = []
     for place, fit in enumerate(ranking.fits):
         row = describe(fit)
@@ -106,7 +93,7 @@ def fit_rows(ranking: "Ranking") -> list[dict[str, Any]]:
     return [row | {"points": ranking.observations.n} for row in rows]
 
 
-def pair_rows(copula: Copula) -> list[dict[str, Any]]:
+def pair_rows(copula: Copula) -> list[Row]:
     """A row for each pair of linked lines."""
     matrices = copula.pairwise()._asdict()
     return [
@@ -115,12 +102,12 @@ def pair_rows(copula: Copula) -> list[dict[str, Any]]:
     ]
 
 
-def tree_rows(copula: Copula) -> list[dict[str, Any]]:
+def tree_rows(copula: Copula) -> list[Row]:
     """An Archimedean copula's tree, depth first: a group has theta and tau, a leaf a line, and the root no parent."""
     plain = copula.original if isinstance(copula, Survival) else copula
     if not isinstance(plain, Archimedean):
         return []
-    family, rows = plain.family, list[dict[str, Any]]()
+    family, rows = plain.family, list[Row]()
 
     def visit(member: str | Group, parent: int | None) -> None:
         row = {"node": (node := len(rows)), "parent": parent, "line": None, "theta": None, "tau": None}
@@ -136,7 +123,7 @@ def tree_rows(copula: Copula) -> list[dict[str, Any]]:
     return rows
 
 
-def dependence_tables(copula: Copula, fits: Sequence[dict[str, Any]] = ()) -> dict[str, pa.Table]:
+def dependence_tables(copula: Copula, fits: Sequence[Row] = ()) -> dict[str, pa.Table]:
     """The tables for a run folder that have any rows, by name."""
     tables = {
         "copula_fits": pa.Table.from_pylist(list(fits), FIT_SCHEMA),

@@ -11,16 +11,12 @@ from riskcore.fitting.frequency import CountFit
 from riskcore.fitting.goodness import STATISTICS
 from riskcore.fitting.severity import Fit
 from storage.documents import Row
+from storage.run.outputs import schema_of
 
-FIT_SCHEMA = pa.schema(
-    [
-        *[(name, pa.string()) for name in ("line", "company", "quantity", "family")],
-        ("chosen", pa.bool_()),
-        ("points", pa.int64()),
-        *[(name, pa.string()) for name in ("parameters", "std_errors")],
-        *[(name, pa.float64()) for name in ("loglik", "aic", "bic", *STATISTICS, *(f"p_{s}" for s in STATISTICS))],
-        ("failure", pa.string()),
-    ]
+_TESTS = " ".join([*STATISTICS, *(f"p_{name}" for name in STATISTICS)])
+FIT_SCHEMA = schema_of(
+    "line:text company:text quantity:text family:text chosen:bool points:int parameters:text std_errors:text "
+    f"loglik aic bic {_TESTS} failure:text"
 )
 FEW_CLAIMS = 50
 
