@@ -46,6 +46,5 @@ def record(
     if answers:
         return answers[0], folder
     manifest = folder.manifest()
-    names = [name for name in folder.names() if name.endswith(".parquet") and "/" not in name]
-    tables = {name.removesuffix(".parquet"): folder.read_table(name) for name in names}
+    tables = {name: folder.read_table(f"{name}.parquet") for name in folder.table_names()}
     return Answer(with_infinities(manifest["answer"]), tables, manifest["warnings"]), folder

@@ -133,7 +133,7 @@ def result_changes(before: FinishedRun, after: FinishedRun) -> Iterator[Row]:
 def _figures(run: FinishedRun) -> Figures:
     """Each figure's value and standard error."""
     found: Figures = {}
-    for row in run.rows("solvency"):
+    for row in run.folder.rows("solvency"):
         ratio, error = row["solvency_ratio"], row["required_capital_std_error"]
         errors = {
             "premium": 0.0,
@@ -144,7 +144,7 @@ def _figures(run: FinishedRun) -> Figures:
         }
         scope = "industry" if row["company"] is None else "company"
         found |= {(scope, row["company"], None, None, name, None): (row[name], e) for name, e in errors.items()}
-    for row in run.rows("risk"):
+    for row in run.folder.rows("risk"):
         if row["scope"] != "company_line":
             key = tuple(row[column] for column in ("scope", "company", "line", "basis", "measure", "level"))
             found[key] = row["value"], row["std_error"]

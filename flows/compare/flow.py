@@ -39,7 +39,7 @@ def compare_runs(
         facts, warnings = [job.stage("profile", _facts, job, run) for run in (old, new)], _cautions(old, new)
         try:
             reruns = rerun(job, folder, place, steps(old, new, facts, scenarios))
-            moves = list(waterfall(old.rows("solvency"), new.rows("solvency"), reruns))
+            moves = list(waterfall(old.folder.rows("solvency"), new.folder.rows("solvency"), reruns))
         except InputError as error:
             moves = []
             warnings.append(

@@ -72,7 +72,7 @@ def _entry(folder: RunFolder, company: str | None, companies: set[str]) -> Row:
         return entry
     try:
         manifest = folder.manifest()
-        solvency = folder.read_table("solvency.parquet").to_pylist() if folder.exists("solvency.parquet") else []
+        solvency = folder.rows("solvency") if folder.exists("solvency.parquet") else []
     except (InputError, OSError) as error:
         terminal.warning(str(error))
         return entry | {"state": "unreadable"}

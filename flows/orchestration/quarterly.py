@@ -71,7 +71,7 @@ def _await_inputs(recorder: PrefectRecorder, quarter: Quarter, timetable: Timeta
 
 
 def _alert(job: Job, folder: RunFolder, quarter: Quarter) -> None:
-    for row in folder.read_table("solvency.parquet").to_pylist():
+    for row in folder.rows("solvency"):
         if row["capital"] is not None and row["capital"] < row["required_capital"]:
             capital, required = terminal.figure(row["capital"]), terminal.figure(row["required_capital"])
             job.warn(f"{row['company'] or 'The industry'} has capital of {capital} but requires {required}")

@@ -122,7 +122,7 @@ def _formulas(found: Findings, basis: str, measure: str, level: float) -> Iterat
 
 def document(folder: RunFolder) -> dict[str, Any]:
     """What `--json` prints."""
-    manifest, rows = folder.manifest(), folder.read_table("aggregation.parquet").to_pylist()
+    manifest, rows = folder.manifest(), folder.rows("aggregation")
     return {
         "run": folder.location,
         "title": manifest["title"],

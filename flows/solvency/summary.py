@@ -15,8 +15,8 @@ def document(folder: RunFolder) -> dict[str, Any]:
         "run": folder.location,
         "title": manifest["title"],
         "scenarios": manifest["model"]["simulation"]["scenarios"],
-        "risk": [row for row in folder.read_table("risk.parquet").to_pylist() if row["scope"] in ("industry", "line")],
-        "solvency": folder.read_table("solvency.parquet").to_pylist(),
+        "risk": [row for row in folder.rows("risk") if row["scope"] in ("industry", "line")],
+        "solvency": folder.rows("solvency"),
         "warnings": manifest["warnings"],
     }
 

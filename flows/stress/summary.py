@@ -19,12 +19,12 @@ _MARKET = "whole market"
 
 def document(folder: RunFolder) -> dict[str, Any]:
     """What `--json` prints: the base run's document, each stress with who fails under it, and any reverse stress."""
-    solvency = folder.read_table("stress_solvency.parquet").to_pylist()
-    stresses = folder.read_table("stress_summary.parquet").to_pylist()
+    solvency = folder.rows("stress_solvency")
+    stresses = folder.rows("stress_summary")
     for stress in stresses:
         stress["solvency"] = [row for row in solvency if row["stress"] == stress["stress"]]
     reverse = [name for name in ("reverse_stress", "ruin_scenarios") if folder.exists(f"{name}.parquet")]
-    found = {name: folder.read_table(f"{name}.parquet").to_pylist() for name in reverse}
+    found = {name: folder.rows(name) for name in reverse}
     return {**summary.document(folder), "stresses": stresses, **found}
 
 

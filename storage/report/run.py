@@ -21,8 +21,7 @@ class Run:
 
     @cached_property
     def table_names(self) -> list[str]:
-        files = self.folder.names()
-        return [name.removesuffix(".parquet") for name in files if name.endswith(".parquet") and "/" not in name]
+        return self.folder.table_names()
 
     def has(self, name: str) -> bool:
         """Whether the table is there and has a row."""

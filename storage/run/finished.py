@@ -34,9 +34,6 @@ class FinishedRun:
             _require(folder, "book/contracts.parquet")
         return cls(folder, manifest, model, book)
 
-    def rows(self, table: str) -> list[dict[str, Any]]:
-        return self.folder.read_table(f"{table}.parquet").to_pylist()
-
 
 def _require(folder: RunFolder, *names: str) -> None:
     for name in names:

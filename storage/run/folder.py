@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from riskcore.errors import InputError
-from storage.documents import jsonable
+from storage.documents import Row, jsonable
 from storage.locations import is_url, redact
 from storage.run import lock
 from storage.run.software import numerical_versions
@@ -84,6 +84,10 @@ class RunFolder:
                 table = file.read(columns, use_threads=False)
         return table if columns is None or table.column_names == list(columns) else table.select(columns)
 
+    def rows(self, table: str) -> list[Row]:
+        """The rows of the table of that name, such as `solvency`."""
+        return self.read_table(f"{table}.parquet").to_pylist()
+
     def read_bytes(self, name: str, start: int | None = None, end: int | None = None) -> bytes:
         if start is not None and start == end:
             return b""
@@ -107,6 +111,10 @@ class RunFolder:
     def names(self, prefix: str = "") -> list[str]:
         """The files whose names start with `prefix`, sorted."""
         return [name for name in self._find(prefix) if not name.startswith((lock.PREFIX, PARTIAL))]
+
+    def table_names(self) -> list[str]:
+        """The tables at the top of the folder, without `.parquet`."""
+        return [name.removesuffix(".parquet") for name in self.names() if name.endswith(".parquet") and "/" not in name]
 
     def remove(self, prefix: str) -> None:
         self._delete(self.names(prefix))
