@@ -1,4 +1,4 @@
-"""One spelling for a name, however the keyboard wrote it."""
+"""One spelling for a name, however the keyboard wrote it, and users' text made safe to show."""
 
 import re
 import unicodedata
@@ -13,6 +13,8 @@ _PLAIN = (
 )
 # Arabic letters stored in their joined shapes, as text copied from a PDF has them, and full-width ASCII.
 _DISPLAY_FORMS = re.compile("[\ufb50-\ufdff\ufe70-\ufefc\uff01-\uff5e]+")
+# Codes that would reorder or hide what follows them, and lone surrogates, which UTF-8 cannot hold.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def normal_name(text: str) -> str:
@@ -23,3 +25,8 @@ def normal_name(text: str) -> str:
     if not text.isascii():
         text = _DISPLAY_FORMS.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
     return " ".join(unicodedata.normalize("NFC", text.translate(_PLAIN)).split())
+
+
+def visible(text: object) -> str:
+    """The text with each control code spelt out."""
+    return _CONTROL.sub(lambda found: ascii(found.group())[1:-1], str(text))

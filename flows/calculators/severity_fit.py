@@ -259,7 +259,7 @@ def _estimates(params: dict[str, Any], errors: dict[str, Any]) -> list[str]:
         elif isinstance(value, str):
             lines.append(value)
         else:
-            error = f" ± {terminal.figure(float(f'{errors[key]:.2g}'))}" if key in errors else ""
+            error = f" ± {terminal.figure(terminal.rough(errors[key]))}" if key in errors else ""
             lines.append(f"{key} {terminal.figure(value)}{error}")
     return lines
 

@@ -1,6 +1,5 @@
 """`riskagg aggregate`"""
 
-from flows import terminal
 from flows.commands.options import AsOf, Json, ModelFile, NoPrefect, Out, Scenarios, Scheduler, Seed, Workers
 from flows.jobs.job import Where, warming
 
@@ -18,12 +17,9 @@ def aggregate(
 ) -> None:
     """Compare the market's VaR and ES under ten copulas, the usual formulas and the bounds."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
-        from flows.solvency import aggregation_rows
+        from flows.solvency import aggregation_summary
         from flows.solvency.aggregation import run_aggregation
         from flows.solvency.flow import RunOptions
 
         folder = run_aggregation(model, RunOptions(out, scenarios, seed, as_of, where))
-    if as_json:
-        terminal.print_json(aggregation_rows.document(folder))
-    else:
-        aggregation_rows.show(folder)
+    aggregation_summary.show(folder, as_json)

@@ -23,11 +23,11 @@ def compare(
 ) -> None:
     """What changed between two runs, and why required capital moved."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
-        from flows.compare import summary as compare_summary
+        from flows.compare import summary
         from flows.compare.flow import compare_runs
 
         answer, folder = compare_runs(before, after, out=out, scenarios=scenarios, where=where)
     if as_json:
-        terminal.print_json(compare_summary.document(answer, folder))
+        terminal.print_json(summary.document(answer, folder))
     else:
-        compare_summary.show(answer, folder)
+        summary.show(answer, folder)

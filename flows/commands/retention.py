@@ -77,10 +77,6 @@ def retention(
         terminal.note(f"Tables and report: {folder}")
 
 
-def _risk(document: dict[str, Any]) -> str:
-    return f"{'VaR' if document['measure'] == 'var' else 'ES'} {100 * document['level']:.10g}%"
-
-
 def _show_stop_loss(document: dict[str, Any]) -> None:
     advice = _DECISIONS.get(document["decision"], f"a stop-loss at {terminal.figure(document['retention'])}")
     terminal.say(f"Best: {advice}. {document['reason']}", "bold")
@@ -88,11 +84,12 @@ def _show_stop_loss(document: dict[str, Any]) -> None:
         ["Best", document["premium"], document["total_cost"]],
         ["No cover", 0.0, document["cost_without_cover"]],
     ]
-    terminal.table("", ["", "Premium", f"{_risk(document)} of total cost"], rows)
+    risk = terminal.measure(document["measure"], document["level"])
+    terminal.table("", ["", "Premium", f"{risk} of total cost"], rows)
 
 
 def _show_search(document: dict[str, Any]) -> None:
-    risk = _risk(document)
+    risk = terminal.measure(document["measure"], document["level"])
     terminal.say(f"{document['company']}, {document['line']}: {document['scenarios']:,} simulated years", "bold")
     expected, bare = (terminal.figure(document[key]) for key in ("expected_loss", "cost_without_cover"))
     terminal.say(f"With no cover the claims have a mean of {expected} and a {risk} of {bare}.\n")

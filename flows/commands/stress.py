@@ -37,8 +37,8 @@ def stress(
     """The base run and each of the model's stresses, on the same random numbers: who falls short of capital."""
     with warming(Where(workers, scheduler, prefect=not no_prefect)) as where:
         from flows.solvency.flow import RunOptions
-        from flows.stress import summary as stress_summary
+        from flows.stress import summary
         from flows.stress.flow import run_stress
 
         folder = run_stress(model, RunOptions(out, scenarios, seed, as_of, where), reverse or (), companies or ())
-    stress_summary.show(folder, as_json)
+    summary.show(folder, as_json)

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from flows.calculators.answer import Answer, record
-from flows.compare import summary as compare_summary
+from flows.compare import summary
 from flows.compare.changes import input_changes, result_changes
 from flows.compare.steps import Facts, rerun, steps, waterfall
 from flows.jobs.job import Job, Where
@@ -55,7 +55,7 @@ def compare_runs(
             "waterfall": [row for row in rows["waterfall"] if row["company"] is None],
             "result_changes": [row for row in rows["result_changes"] if row["scope"] == "industry"],
         }
-        compare_summary.publish(job, rows)
+        summary.publish(job, rows)
         return Answer(document, tables, warnings)
 
     titles = dict.fromkeys(run.manifest["title"] for run in (old, new))

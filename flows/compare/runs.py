@@ -122,7 +122,7 @@ def show(found: dict[str, list[Row]], root: str, company: str | None) -> None:
             run["title"] or "",
             (run["finished_at"] or "")[:16].replace("T", " "),
             run["required_capital"],
-            _percent(run["solvency_ratio"]),
+            terminal.ratio(run["solvency_ratio"]),
         )
         for run in found["runs"]
     ]
@@ -132,7 +132,7 @@ def show(found: dict[str, list[Row]], root: str, company: str | None) -> None:
         quarters = [
             (
                 *(run[key] for key in ("quarter", "premium", "capital", "required_capital", "change")),
-                _percent(run["solvency_ratio"]),
+                terminal.ratio(run["solvency_ratio"]),
                 *([] if company else [run["failing"]]),
             )
             for run in found["trend"]
@@ -141,7 +141,3 @@ def show(found: dict[str, list[Row]], root: str, company: str | None) -> None:
         header = ["quarter", "premium", "capital", "required", "change", "ratio", *([] if company else ["short"])]
         terminal.say()
         terminal.table(f"{model}, by quarter{whose}", header, quarters)
-
-
-def _percent(ratio: float | None) -> str | None:
-    return None if ratio is None else f"{ratio:.0%}"

@@ -7,7 +7,7 @@ from typing import Any
 from flows import terminal
 from flows.calculators.answer import Answer
 from flows.jobs.job import Job
-from flows.solvency.summary import percent
+from flows.solvency.summary import MARKET, show_ending
 from storage.documents import Row
 from storage.run.folder import RunFolder
 
@@ -35,18 +35,16 @@ def show(answer: Answer, folder: RunFolder) -> None:
         terminal.say(f"{side.capitalize():7}{found[side]['title']}  ({found[side]['run']})", "bold")
     _show_inputs(found["input_changes"])
     market = [row for row in found["result_changes"] if row["scope"] == "industry" and row["basis"] != "gross"]
-    _table("The market (claims are net)", [{"": _measure(row), **_change(row)} for row in market])
+    terminal.records(
+        "The market (claims are net)",
+        [{"": terminal.measure(row["measure"], row["level"]), **_change(row)} for row in market],
+    )
     if len(companies := _capital(found["result_changes"])[1:]) > 1:
-        _table("Required capital: the largest moves", companies[:_COMPANIES])
+        terminal.records("Required capital: the largest moves", companies[:_COMPANIES])
     if steps := [row for row in found["waterfall"] if row["company"] is None]:
         drawn = [row | {" ": bar} for row, bar in zip(_steps(steps), _bars(steps), strict=True)]
-        _table("Why the market's required capital moved", drawn)
-    terminal.say(f"\nResults: {folder.location}\nReport:  {folder.url('report.html')}")
-
-
-def _table(title: str, rows: Sequence[Row], labels: int = 1) -> None:
-    terminal.say()
-    terminal.table(title, list(rows[0]), [list(row.values()) for row in rows], labels=labels)
+        terminal.records("Why the market's required capital moved", drawn)
+    show_ending(folder)
 
 
 def _show_inputs(changes: Sequence[Row]) -> None:
@@ -61,14 +59,9 @@ def _show_inputs(changes: Sequence[Row]) -> None:
         if counts[row["section"]] <= _INPUTS_A_SECTION:
             shown.append(row)
     shown = shown or list(changes[:_INPUTS_A_SECTION])
-    _table("Inputs that changed", shown, labels=2)
+    terminal.records("Inputs that changed", shown, labels=2)
     if len(changes) > len(shown):
         terminal.say(f" and {len(changes) - len(shown):,} more in input_changes.parquet", "dim")
-
-
-def _measure(row: Row) -> str:
-    name = {"var": "VaR", "es": "ES"}.get(row["measure"], row["measure"].replace("_", " "))
-    return name if row["level"] is None else f"{name} {percent(row['level'])}"
 
 
 def _signed(value: float | None) -> str:
@@ -85,7 +78,7 @@ def _capital(changes: Sequence[Row]) -> list[Row]:
     """The market, then the companies by the size of their move."""
     rows = [row for row in changes if row["measure"] == "required_capital"]
     rows.sort(key=lambda row: (row["company"] is not None, -abs((row["after"] or 0) - (row["before"] or 0))))
-    return [{"company": row["company"] or "whole market", **_change(row)} for row in rows]
+    return [{"company": row["company"] or MARKET, **_change(row)} for row in rows]
 
 
 def _steps(waterfall: Sequence[Row]) -> list[Row]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 from flows import terminal
 from flows.jobs.progress import progress
 from riskcore.errors import InputError
+from riskcore.names import visible
 from tasks.batches import each
 from tasks.cluster import workers as cluster
 
@@ -216,5 +217,5 @@ def launch(kind: str, title: str, body: Callable[[Job], T], where: Where) -> T:
 
 def as_text(text: object) -> str:
     """Users' text as one line of Markdown that shows it and does nothing else."""
-    line = " ".join(terminal.plain(text).plain.split())
+    line = " ".join(visible(text).split())
     return re.sub(r"[!-/:-@\[-`{-~]", lambda found: f"&#{ord(found.group())};", line)

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from flows import terminal
+from riskcore.names import visible
 
 LOG_SECONDS = 10.0
 
@@ -19,7 +20,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     if console.is_interactive:
         columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
         with Progress(*columns, TimeRemainingColumn(), console=console, transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(terminal.plain(label).plain, total=total)
+            task = bar.add_task(visible(label), total=total)
             yield lambda done: bar.update(task, completed=done)
         return
     logged = time.monotonic()

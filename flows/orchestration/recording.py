@@ -20,6 +20,7 @@ from prefect.logging.handlers import APILogWorker
 
 from flows import terminal
 from flows.jobs.job import Recorder, as_text
+from riskcore.names import visible
 from storage.documents import jsonable
 
 T = TypeVar("T")
@@ -64,7 +65,7 @@ class PrefectRecorder(Recorder):
 
     def log(self, text: str, *, warning: bool = False) -> None:
         if not self.lost:
-            get_run_logger().log(logging.WARNING if warning else logging.INFO, "%s", terminal.plain(text).plain)
+            get_run_logger().log(logging.WARNING if warning else logging.INFO, "%s", visible(text))
 
     def progress(self, label: str) -> Callable[[float], None]:
         artifact, updated = None, time.monotonic()
@@ -102,7 +103,7 @@ class PrefectRecorder(Recorder):
         self._try(name, artifacts.create_link_artifact, url, link_text=name, key=_key(name), description=name)
 
     def rename(self, title: str) -> None:
-        self._try("the run's name", self._client.update_flow_run, self.id, name=terminal.plain(title).plain)
+        self._try("the run's name", self._client.update_flow_run, self.id, name=visible(title))
 
     def check(self) -> None:
         # A served run is stopped by its service; any other has to ask.
@@ -149,7 +150,7 @@ class PrefectRecorder(Recorder):
 
 def literal(name: str) -> str:
     """A name that Prefect will not read as a template."""
-    return terminal.plain(name).plain.replace("{", "{{").replace("}", "}}")
+    return visible(name).replace("{", "{{").replace("}", "}}")
 
 
 def _key(name: str) -> str | None:

@@ -1,27 +1,23 @@
-"""The table of the aggregation comparison, and its summary in the terminal."""
+"""The table of the aggregation comparison."""
 
 import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from flows import terminal
 from flows.solvency.ruin_results import existing
-from flows.solvency.summary import percent
 from riskcore import aggregation
 from riskcore.arrays import Floats
 from riskcore.copulas import Copula
 from riskcore.digests import Estimate
 from riskcore.market import Market, Series
 from storage.documents import Row
-from storage.run.folder import RunFolder
 from storage.run.outputs import SCHEMAS, table_of
 
-_MEASURES = ("var", "es")
+MEASURES = ("var", "es")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,7 +62,7 @@ def aggregation_table(found: Findings) -> pa.Table:
     for basis in found.bases:
         mean = float(found.of_lines(basis, "mean").sum())
         for level in found.market.levels:
-            for measure in _MEASURES:
+            for measure in MEASURES:
                 alone = float(found.of_lines(basis, measure, level).sum())
                 for row in (*_simulated(found, basis, measure, level), *_formulas(found, basis, measure, level)):
                     capital = row["value"] - mean if math.isfinite(mean) else None
@@ -104,7 +100,7 @@ def _simulated(found: Findings, basis: str, measure: str, level: float) -> Itera
 def _formulas(found: Findings, basis: str, measure: str, level: float) -> Iterator[Row]:
     """A formula that needs a moment which some line lacks is left out."""
     means, sds, alone = (found.of_lines(basis, *key) for key in (("mean",), ("sd",), (measure, level)))
-    which, correlation = _MEASURES.index(measure), found.correlation
+    which, correlation = MEASURES.index(measure), found.correlation
     values = [("sum", "margins", alone.sum())]
     if np.isfinite(means).all():
         values.append(("square_root", found.source, means.sum() + aggregation.square_root(alone - means, correlation)))
@@ -118,61 +114,3 @@ def _formulas(found: Findings, basis: str, measure: str, level: float) -> Iterat
         best, worst = found.bounds[basis, level]
         values += [("best", "margins", best), ("worst", "margins", worst)]
     return ({"method": method, "source": source, "value": float(value)} for method, source, value in values)
-
-
-def document(folder: RunFolder) -> dict[str, Any]:
-    """What `--json` prints."""
-    manifest, rows = folder.manifest(), folder.rows("aggregation")
-    return {
-        "run": folder.location,
-        "title": manifest["title"],
-        "aggregation": [row | {"copula": row["copula"] and json.loads(row["copula"])} for row in rows],
-        "warnings": manifest["warnings"],
-    }
-
-
-_LABELS = {
-    "model": "the model's own",
-    "sum": "sum of the lines",
-    "square_root": "square-root formula",
-    "variance_covariance": "variance-covariance",
-    "best": "best case",
-    "worst": "worst case",
-}
-
-
-def show(folder: RunFolder) -> None:
-    """One table for each basis, at the capital level if the run has it and else at its highest."""
-    found, model = document(folder), folder.manifest()["model"]
-    rows, settings = found["aggregation"], model["simulation"]
-    level = settings["capital_level"] if settings["capital_level"] in settings["levels"] else max(settings["levels"])
-    unit = f", amounts in {model['currency']}" if model.get("currency") else ""
-    terminal.say(f"\n{found['title']}: {settings['scenarios']:,} scenarios{unit}", "bold")
-    for basis in dict.fromkeys(row["basis"] for row in rows if row["basis"]):
-        var, es = (
-            {row["method"]: row for row in rows if (row["basis"], row["measure"], row["level"]) == (basis, m, level)}
-            for m in _MEASURES
-        )
-        alone = var["sum"]["capital"]
-        body = [
-            [
-                _LABELS.get(method, method.replace("_", " ")),
-                row["value"],
-                row["std_error"] and float(f"{row['std_error']:.2g}"),
-                es.get(method, {}).get("value"),
-                row["capital"],
-                f"{row['diversification_benefit'] / alone:.0%}" if alone and alone > 0 else None,
-            ]
-            for method, row in var.items()
-        ]
-        body += [[row["method"], None, None, None, row["capital"], None] for row in rows if row["basis"] is None]
-        terminal.say()
-        header = ["", "VaR", "± error", "ES", "capital", "benefit"]
-        terminal.table(f"The market's {basis} claims at {percent(level)}", header, body)
-    fitted = any(row["method"] == "gumbel" and row["source"] == "history" for row in rows)
-    terminal.say(
-        f"\nThe ten copulas are {'fitted to the history' if fitted else 'matched to the Kendall tau of the model'}.\n"
-        "Capital is VaR less expected claims. Benefit is the share of the sum's capital that is saved.",
-        "dim",
-    )
-    terminal.say(f"\nResults: {folder.location}\nReport:  {folder.url('report.html')}")

@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 
 from flows import terminal
 from flows.jobs.job import Job
-from flows.solvency.summary import percent
+from flows.solvency.summary import MARKET, riskiest_first
+from storage.documents import Row
 
 
 def publish_headlines(job: Job, tables: Mapping[str, pa.Table]) -> None:
@@ -17,10 +18,10 @@ def publish_headlines(job: Job, tables: Mapping[str, pa.Table]) -> None:
     job.publish("Solvency", lambda: _solvency(tables["solvency"]))
 
 
-def _risk(risk: pa.Table, scope: str) -> list[dict[str, Any]]:
-    rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+def _risk(risk: pa.Table, scope: str) -> list[Row]:
+    rows: dict[tuple[Any, ...], Row] = {}
     for row in risk.filter(pc.field("scope") == scope).to_pylist():
-        level = percent(row["level"]) if row["level"] else ""
+        level = terminal.level(row["level"]) if row["level"] else ""
         names = {"line": row["line"]} if row["line"] else {}
         shown = rows.setdefault(
             (row["line"], row["measure"], level), names | {"measure": f"{row['measure']} {level}".strip()}
@@ -30,12 +31,9 @@ def _risk(risk: pa.Table, scope: str) -> list[dict[str, Any]]:
     return list(rows.values())
 
 
-def _solvency(solvency: pa.Table) -> list[dict[str, Any]]:
-    market, *companies = solvency.to_pylist()
-    companies.sort(key=lambda row: (-(row["ruin_probability"] or 0), -row["required_capital"]))
+def _solvency(solvency: pa.Table) -> list[Row]:
     figures = ("premium", "capital", "required_capital", "solvency_ratio", "ruin_probability")
     return [
-        {"company": row["company"] or "whole market"}
-        | {key.replace("_", " "): terminal.figure(row[key]) for key in figures}
-        for row in (market, *companies)
+        {"company": row["company"] or MARKET} | {key.replace("_", " "): terminal.figure(row[key]) for key in figures}
+        for row in riskiest_first(solvency.to_pylist())
     ]

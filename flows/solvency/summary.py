@@ -1,11 +1,16 @@
 """The few figures that a finished solvency run prints."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from flows import terminal
+from storage.documents import Row
+from storage.report import REPORT
 from storage.run.folder import RunFolder
 
 _LISTED = 12
+MARKET = "whole market"
+NOT_STATUTORY = "(modelled risks only; not a statutory ratio)"
 
 
 def document(folder: RunFolder) -> dict[str, Any]:
@@ -26,8 +31,8 @@ def show(folder: RunFolder, as_json: bool = False) -> None:
     if as_json:
         terminal.print_json(found)
         return
-    unit = f", amounts in {model['currency']}" if model.get("currency") else ""
-    terminal.say(f"\n{found['title']}: {found['scenarios']:,} scenarios{unit}\n", "bold")
+    show_heading(found["title"], model)
+    terminal.say()
 
     industry = [row for row in found["risk"] if row["scope"] == "industry"]
     gross, net = ([row for row in industry if row["basis"] == basis] for basis in ("gross", "net"))
@@ -35,7 +40,7 @@ def show(folder: RunFolder, as_json: bool = False) -> None:
         "The market's claims in one year",
         ["", "gross", "± error", "net", "± error"],
         [
-            (_measure(one), one["value"], _error(one["std_error"]), other["value"], _error(other["std_error"]))
+            (terminal.measure(one["measure"], one["level"]), *_estimate(one), *_estimate(other))
             for one, other in zip(gross, net, strict=True)
         ],
     )
@@ -43,41 +48,46 @@ def show(folder: RunFolder, as_json: bool = False) -> None:
     if life := [name for name, line in model["lines"].items() if "life" in line]:
         terminal.say(f" with the fall in market value of the life line '{life[0]}'; a gain counts as negative", "dim")
 
-    market, *companies = found["solvency"]
-    companies.sort(key=lambda row: (-(row["ruin_probability"] or 0), -row["required_capital"]))
+    market, *companies = riskiest_first(found["solvency"])
     terminal.say()
     terminal.table(
-        f"Capital at {percent(model['simulation']['capital_level'])} (modelled risks only; not a statutory ratio)",
+        f"Capital at {terminal.level(model['simulation']['capital_level'])} {NOT_STATUTORY}",
         ["", "premium", "capital", "required", "ratio", "ruin"],
         [_solvency(row) for row in (market, *(companies[:_LISTED] if len(companies) > 1 else []))],
     )
     if len(companies) > _LISTED:
         terminal.say(f" and {len(companies) - _LISTED:,} more in solvency.parquet", "dim")
-    if found["warnings"]:
-        terminal.say(f"\n{len(found['warnings'])} warning(s); the report and manifest.json list them", "yellow")
-    terminal.say(f"\nResults: {folder.location}\nReport:  {folder.url('report.html')}")
+    show_ending(folder, found["warnings"])
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
+def show_heading(title: str, model: Row) -> None:
+    unit = f", amounts in {model['currency']}" if model.get("currency") else ""
+    terminal.say(f"\n{title}: {model['simulation']['scenarios']:,} scenarios{unit}", "bold")
 
 
-def _measure(row: dict[str, Any]) -> str:
-    name = {"var": "VaR", "es": "ES"}.get(row["measure"], row["measure"])
-    return name if row["level"] is None else f"{name} {percent(row['level'])}"
+def show_ending(folder: RunFolder, warnings: Sequence[str] = ()) -> None:
+    if warnings:
+        terminal.say(f"\n{len(warnings)} warning(s); the report and manifest.json list them", "yellow")
+    terminal.say(f"\nResults: {folder.location}\nReport:  {folder.url(REPORT)}")
 
 
-def _error(error: float | None) -> float | None:
-    return error and float(f"{error:.2g}")
+def riskiest_first(solvency: Sequence[Row]) -> list[Row]:
+    """The market's row, and then the companies' by their chance of ruin."""
+    market, *companies = solvency
+    return [market, *sorted(companies, key=lambda row: (-(row["ruin_probability"] or 0), -row["required_capital"]))]
 
 
-def _solvency(row: dict[str, Any]) -> list[Any]:
-    ratio, ruin = row["solvency_ratio"], row["ruin_probability"]
+def _estimate(row: Row) -> tuple[float, float | None]:
+    return row["value"], terminal.rough(row["std_error"])
+
+
+def _solvency(row: Row) -> list[Any]:
+    ruin = row["ruin_probability"]
     return [
-        "whole market" if row["company"] is None else row["company"],
+        row["company"] or MARKET,
         row["premium"],
         row["capital"],
         row["required_capital"],
-        None if ratio is None else f"{ratio:.0%}",
+        terminal.ratio(row["solvency_ratio"]),
         None if ruin is None else f"{100 * ruin:.3g}%" if ruin else f"< {100 * row['ruin_upper_bound']:.2g}%",
     ]

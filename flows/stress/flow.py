@@ -6,7 +6,7 @@ from pathlib import Path
 from flows.solvency.evaluate import evaluate
 from flows.solvency.flow import Run, RunOptions, base_case, conclude, prepare_cases, run_model
 from flows.solvency.results import Results
-from flows.stress import summary as stress_summary
+from flows.stress import summary
 from flows.stress.cases import Stresser
 from flows.stress.results import describe, result_tables
 from flows.stress.reverse import reverse_stress
@@ -45,7 +45,7 @@ def run_stress(
         if searches:
             found = run.job.stage("reverse", reverse_stress, stresser, prepared, results[BASE], searches, companies)
             run.tables.update(found)
-        stress_summary.publish(run.job, run.tables)
+        summary.publish(run.job, run.tables)
         conclude(run, prepared, results[BASE], {"reverse": reverse, "reverse_companies": companies})
 
     return run_model("stress", path, options, body, reverse=reverse, companies=companies)

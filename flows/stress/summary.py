@@ -14,7 +14,6 @@ from storage.model.stresses import BASE
 from storage.run.folder import RunFolder
 
 _LISTED = 6
-_MARKET = "whole market"
 
 
 def document(folder: RunFolder) -> dict[str, Any]:
@@ -38,21 +37,15 @@ def _figures(rows: Sequence[Row]) -> list[Row]:
     return [{key: v if isinstance(v, str) else terminal.figure(v) for key, v in row.items()} for row in rows]
 
 
-def _table(title: str, rows: Sequence[Row], labels: int = 1) -> None:
-    terminal.say()
-    terminal.table(title, list(rows[0]), [list(row.values()) for row in rows], labels=labels)
-
-
 def show(folder: RunFolder, as_json: bool = False) -> None:
     found, manifest = document(folder), folder.manifest()
     if as_json:
         terminal.print_json(found)
         return
     model, stresses = manifest["model"], found["stresses"]
-    unit = f", amounts in {model['currency']}" if model.get("currency") else ""
-    terminal.say(f"\n{found['title']}: {found['scenarios']:,} scenarios{unit}", "bold")
-    level = summary.percent(model["simulation"]["capital_level"])
-    _table(f"The market's capital at {level} (modelled risks only; not a statutory ratio)", _stress_rows(stresses))
+    summary.show_heading(found["title"], model)
+    level = terminal.level(model["simulation"]["capital_level"])
+    terminal.records(f"The market's capital at {level} {summary.NOT_STATUTORY}", _stress_rows(stresses))
     terminal.say()
     already = _failing(stresses[0])
     for stress in stresses:
@@ -64,9 +57,7 @@ def show(folder: RunFolder, as_json: bool = False) -> None:
             terminal.say(f"  {label}: {', '.join(names[:_LISTED])}{more}", "red")
     for search in dict.fromkeys(row["search"] for row in found.get("reverse_stress", ())):
         _show_search(search, found, [None, *manifest["reverse_companies"]])
-    if found["warnings"]:
-        terminal.say(f"\n{len(found['warnings'])} warning(s); the report and manifest.json list them", "yellow")
-    terminal.say(f"\nResults: {folder.location}\nReport:  {folder.url('report.html')}")
+    summary.show_ending(folder, found["warnings"])
 
 
 def _failing(stress: Row) -> list[str]:
@@ -78,15 +69,15 @@ def _failing(stress: Row) -> list[str]:
 def _stress_rows(stresses: Sequence[Row]) -> list[Row]:
     rows = []
     for row in stresses:
-        ratio, error = row["solvency_ratio"], row["required_capital_std_error"]
         shown = {
             "stress": row["stress"],
             "expected loss": row["expected_underwriting_loss"],
             "required": row["required_capital"],
-            "± error": error and float(f"{error:.2g}"),
+            "± error": terminal.rough(row["required_capital_std_error"]),
         }
         if row["capital"] is not None:
-            shown |= {"ratio": ratio and f"{ratio:.0%}", "short": row["failing"], "shortfall": row["shortfall"]}
+            ratio = terminal.ratio(row["solvency_ratio"])
+            shown |= {"ratio": ratio, "short": row["failing"], "shortfall": row["shortfall"]}
         rows.append(shown)
     return rows
 
@@ -98,7 +89,7 @@ def _reverse_rows(crossings: Sequence[Row]) -> list[Row]:
         return "short already" if row["size"] is None else size_in_words(row["kind"], row["size"])
 
     return [
-        {"search": row["search"], "company": row["company"] or _MARKET, "falls short at": verdict(row)}
+        {"search": row["search"], "company": row["company"] or summary.MARKET, "falls short at": verdict(row)}
         for row in crossings
     ]
 
@@ -109,7 +100,7 @@ def _show_search(search: str, found: Mapping[str, Any], targets: Sequence[str | 
     others.sort(key=lambda row: abs(row["size"]))
     shown = [row for row in rows if row["company"] in targets] + (others[:_LISTED] if len(rows) > 2 else [])
     kind = "" if rows[0]["kind"] in search else f", as {rows[0]['kind'].replace('multiple', 'a multiple of it')}"
-    _table(f"Reverse stress: {search}{kind}", [dict(list(row.items())[1:]) for row in _reverse_rows(shown)])
+    terminal.records(f"Reverse stress: {search}{kind}", [dict(list(row.items())[1:]) for row in _reverse_rows(shown)])
     if len(rows) > max(len(shown), 2):
         terminal.say(f" and {len(rows) - len(shown):,} more in reverse_stress.parquet", "dim")
     for name in targets:
@@ -118,7 +109,7 @@ def _show_search(search: str, found: Mapping[str, Any], targets: Sequence[str | 
         if lines:
             lines.sort(key=lambda row: -(row["share"] or 0))
             title = f"Net claims in the {lines[0]['scenarios']:,} scenarios that then ruin {name or 'the market'}"
-            _table(title, [_line(row) for row in lines[:_LISTED]])
+            terminal.records(title, [_line(row) for row in lines[:_LISTED]])
 
 
 def _line(row: Row) -> Row:

@@ -7,6 +7,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import escape
 
+from riskcore.names import visible
 from storage.report import words
 from storage.report.blocks import Items, Section
 from storage.report.run import Run
@@ -35,7 +36,7 @@ def render(run: Run) -> str:
         finalize=words.prose,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    title = words.visible(run.manifest["title"])
+    title = visible(run.manifest["title"])
     return environment.get_template("page.html").render(
         kind=_KINDS.get(run.manifest.get("kind", ""), "Report"),
         title=title,

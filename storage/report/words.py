@@ -6,16 +6,11 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
-# Codes that would reorder or hide what follows them, and lone surrogates, which UTF-8 cannot hold.
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+from riskcore.names import visible
+
 _LETTER = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
 # A number that ends the phrase belongs to the name.
 _RIGHT_TO_LEFT = re.compile(f"[{_LETTER}](?:[{_LETTER}\u200c\u200d0-9 _-]*[{_LETTER}])?(?: ?[0-9]+(?=[:,)&]|$))?")
-
-
-def visible(text: object) -> str:
-    """The text with each control code spelt out."""
-    return _CONTROL.sub(lambda found: ascii(found.group())[1:-1], str(text))
 
 
 def name(text: object) -> Markup:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from flows.solvency import aggregation_rows
+from flows.solvency import aggregation_summary
 from flows.solvency.aggregation import TEN_COPULAS, run_aggregation
 from riskcore.copulas import from_spec
 from riskcore.errors import InputError
@@ -105,7 +105,7 @@ def test_a_history_is_fitted_and_replayed_gross_and_net(solve, row, capsys):
         assert found(method, basis="net")["value"] == pytest.approx(found(method)["value"] / 2)
     assert row(folder, "aggregation", method="solvency-2")["capital"] == pytest.approx(3 * 0.08 * 300)
     assert row(folder, "copula_fits", chosen=True)["points"] == 30
-    aggregation_rows.show(folder)
+    aggregation_summary.show(folder)
     assert "fitted to the history" in capsys.readouterr().out
 
 
@@ -124,7 +124,7 @@ def test_a_partial_history_an_atom_and_an_infinite_mean(solve, row, capsys):
     assert best["value"] <= alone["value"] <= worst["value"]
     assert abs(own["value"] - alone["value"]) < own["std_error"]
     assert any("not to the history: it lacks c" in warning for warning in folder.manifest()["warnings"])
-    aggregation_rows.show(folder)
+    aggregation_summary.show(folder)
     assert "infinite" in capsys.readouterr().out
 
 

@@ -98,3 +98,7 @@ def test_names_stay_text_in_the_terminal(capsys):
     printed = capsys.readouterr().out
     assert "[bold]t" in printed
     assert "[red]a[/red]\\x1b[2J:smile:" in printed
+
+
+def test_a_company_that_is_just_short_does_not_show_as_whole():
+    assert [terminal.ratio(value) for value in (None, 0.0, 0.996, 1.0, 1.004)] == [None, "0%", "99%", "100%", "100%"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from flows.stress import summary as stress_summary
+from flows.stress import summary
 from flows.stress.flow import run_stress
 from riskcore.errors import InputError
 from storage.run.folder import RunFolder
@@ -305,7 +305,7 @@ def test_the_command_shows_who_fails_and_keeps_names_as_text(cli, client, write_
     shown = cli("stress", path, "--reverse", "loss_ratio", *where)
     assert shown.returncode == 0, shown.stderr
     assert f"[bold]=1+1: loss ratios × 1.5 in health\n  newly short: {name}" in shown.stdout
-    stress_summary.show(RunFolder(path.parent / "run"), as_json=True)
+    summary.show(RunFolder(path.parent / "run"), as_json=True)
     document = json.loads(capsys.readouterr().out)
     assert [stress["failing"] for stress in document["stresses"]] == [0, 1]
     assert document["reverse_stress"][0]["outcome"] == "found"

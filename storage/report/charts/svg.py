@@ -5,7 +5,7 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
-from storage.report.words import visible
+from riskcore.names import visible
 
 # After Okabe and Ito: readers with any common colour blindness can tell these apart.
 COLOURS = ("#2a6cb0", "#e08a1e", "#1f9a74", "#b8569b", "#56b4e9", "#d5501e", "#7a6f1f", "#6c55b5")
