@@ -26,7 +26,10 @@ def block_sizes(scenarios: int, levels: Sequence[float], companies: int, *, at_l
     count = max(math.ceil(scenarios / (SMALL_SIZE if companies > MANY_COMPANIES else USUAL_SIZE)), at_least)
     if count > 1:
         count += count % 2  # An odd block out would leave half of a small machine idle.
-    count = max(min(count, scenarios // least_block_size(levels)), 1)
+    return even_sizes(scenarios, max(min(count, scenarios // least_block_size(levels)), 1))
+
+
+def even_sizes(scenarios: int, count: int) -> tuple[int, ...]:
     size, longer = divmod(scenarios, count)
     return (size + 1,) * longer + (size,) * (count - longer)
 

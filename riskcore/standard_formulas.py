@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from riskcore.aggregation import square_root
 from riskcore.arrays import Floats
 
 
@@ -24,4 +25,4 @@ def solvency_2(premium_sd: Floats, reserve_sd: Floats, correlation: Floats) -> f
     p and r are the segment's premium and reserve, each times its sigma.
     """
     s = np.sqrt(premium_sd**2 + premium_sd * reserve_sd + reserve_sd**2)
-    return 3 * math.sqrt(max(float(s @ correlation @ s), 0.0))
+    return 3 * square_root(s, correlation)

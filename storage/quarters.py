@@ -12,6 +12,7 @@ from riskcore.names import normal_name
 from storage.calendar import FIRST_GREGORIAN_YEAR
 
 Calendar = Literal["gregorian", "solar-hijri"]
+PLACEHOLDER = re.compile(r"\{(quarter|year|as_of)\}")
 
 
 @dataclass(frozen=True, order=True)
@@ -79,4 +80,4 @@ def fill_path(path: str, day: date) -> str:
     """The path with `{quarter}`, `{year}` and `{as_of}` taken from the valuation date."""
     quarter = Quarter.of(day)
     values = {"quarter": str(quarter), "year": str(quarter.year), "as_of": day.isoformat()}
-    return re.sub(r"\{(quarter|year|as_of)\}", lambda found: values[found[1]], path)
+    return PLACEHOLDER.sub(lambda found: values[found[1]], path)

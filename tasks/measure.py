@@ -10,6 +10,7 @@ from riskcore.digests import Estimate, estimates
 from riskcore.simulation import RECOVERY, RECOVERY_SQUARED
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder
+from tasks.batches import stretches
 
 _BYTES_A_TASK = 32 * 2**20
 _MOST_ROWS_A_TASK = 256
@@ -19,7 +20,7 @@ def shares(files: DigestFiles) -> list[range]:
     """The rows that each task merges."""
     row_bytes = 8 * sum(layout.length for layout in files.layouts)
     step = min(max(_BYTES_A_TASK // row_bytes, 1), _MOST_ROWS_A_TASK)
-    return [range(start, min(start + step, files.rows)) for start in range(0, files.rows, step)]
+    return stretches(files.rows, step)
 
 
 def measure(files: DigestFiles, rows: range, folder: RunFolder) -> list[list[Estimate]]:

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from riskcore.market import Series
 from riskcore.simulation import reordering, simulate_line
 from storage.run import scenarios
 from storage.run.folder import RunFolder
-from tasks.batches import joined
+from tasks.batches import added, joined
 from tasks.settle import Accounts, underwriting_losses
 from tasks.simulate import Variant
 
@@ -61,7 +59,7 @@ def ruin_sums(
             cell.company: (gross, gross if net is None else net)
             for cell, gross, net in zip(outline.cells, years.gross, years.net, strict=True)
         }
-        cells[None] = years.total, reduce(add, (net for _, net in cells.values()))
+        cells[None] = years.total, added(net for _, net in cells.values())
         positions, ascending = reorder(outline.name, years.total), np.sort(years.total)
         for row, name in enumerate(whose):
             if name not in cells:
@@ -73,7 +71,3 @@ def ruin_sums(
             with np.errstate(over="ignore"):
                 sums.claims[row, column] = [(x.sum(), x[bad].sum(), np.square(x[bad]).sum()) for x in cells[name]]
     return sums
-
-
-def add_sums(sums: Sequence[RuinSums]) -> RuinSums:
-    return reduce(add, sums)

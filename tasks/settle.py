@@ -1,9 +1,6 @@
 """The second pass over a block, once treaties are priced and VaRs known: the year's result, ruin and allocation."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 
 import numpy as np
 from scipy import special
@@ -15,6 +12,7 @@ from riskcore.solvency import RuinTally, tally_ruin
 from storage.run import scenarios
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder
+from tasks.batches import added
 from tasks.simulate import Variant, read_reinstatements
 
 _CURVE_POINTS = 200
@@ -82,11 +80,11 @@ def underwriting_losses(
         claims[market.sources[Series(company, None, "net")]] + (fixed + reinstatements.get(company, 0.0))
         for company, fixed in zip(market.companies, accounts.fixed, strict=True)
     ]
-    return [*losses, reduce(add, losses)]
+    return [*losses, added(losses)]
 
 
 def settle_blocks(variant: Variant, accounts: Accounts, points: Floats, blocks: range, folder: RunFolder) -> Tally:
-    return add_tallies([_settle_block(variant, accounts, points, block, folder) for block in blocks])
+    return added([_settle_block(variant, accounts, points, block, folder) for block in blocks])
 
 
 def _settle_block(variant: Variant, accounts: Accounts, points: Floats, block: int, folder: RunFolder) -> Tally:
@@ -112,7 +110,3 @@ def _settle_block(variant: Variant, accounts: Accounts, points: Floats, block: i
         files = unpaid_digests(variant)
         files.write(folder, block, files.layouts[block].digest(unpaid))
     return Tally(ruin, np.array(tails), np.array(exceeding))
-
-
-def add_tallies(tallies: Sequence[Tally]) -> Tally:
-    return reduce(add, tallies)

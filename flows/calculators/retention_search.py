@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
-from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +24,7 @@ from storage.documents import Row
 from storage.model.file import load_model
 from storage.run.folder import RunFolder
 from storage.run.outputs import schema_of
+from tasks.batches import joined, stretches
 from tasks.retention import prepare_subject
 
 USUAL_LOADING = 0.2
@@ -110,9 +110,9 @@ def search_cell(job: Job, case: Case, request: Request, loadings: Mapping[str, f
 
     def simulate(work: Pass) -> list[Digested]:
         step = max(_YEARS_A_TASK // work.sizes[0], 1) if settings.method == "auto" else 1
-        batches = [range(start, min(start + step, len(work.sizes))) for start in range(0, len(work.sizes), step)]
+        batches = stretches(len(work.sizes), step)
         futures = [job.client.submit(digest_blocks, shared, work, batch, pure=False) for batch in batches]
-        return list(chain.from_iterable(job.gather(futures, "Pricing retentions")))
+        return joined(job.gather(futures, "Pricing retentions"))
 
     streams = Streams(settings.seed).under("retention", request.line, request.company)
     search = Search(subject, loadings, request.level, request.measure, settings.scenarios, streams, simulate)

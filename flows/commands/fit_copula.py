@@ -1,10 +1,10 @@
-"""`riskagg fit copula`."""
+"""`riskagg fit copula`"""
 
 from typing import Annotated
 
 import typer
 
-from flows.commands.options import Json, NoPrefect, Out
+from flows.commands.options import Bootstrap, BootstrapSeed, Json, KeptRows, NoPrefect, Out
 
 
 def fit_copula(
@@ -17,13 +17,9 @@ def fit_copula(
     ] = "auto",
     nested: Annotated[bool, typer.Option("--nested", help="Find a tree of groups (not for gaussian and t).")] = False,
     survival: Annotated[bool, typer.Option("--survival", help="Fit mirror images, which swap the two tails.")] = False,
-    where: Annotated[
-        str | None, typer.Option("--where", metavar="ROWS", help="Keep these rows: '{region: north}'.")
-    ] = None,
-    bootstrap: Annotated[
-        int, typer.Option("--bootstrap", min=0, help="Replicates behind each p-value; 0 for none.")
-    ] = 199,
-    seed: Annotated[int, typer.Option("--seed", min=0, help="The bootstrap's random seed.")] = 1,
+    where: KeptRows = None,
+    bootstrap: Bootstrap = 199,
+    seed: BootstrapSeed = 1,
     as_json: Json = False,
     out: Out = None,
     no_prefect: NoPrefect = False,

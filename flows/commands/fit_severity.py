@@ -1,10 +1,10 @@
-"""`riskagg fit severity`."""
+"""`riskagg fit severity`"""
 
 from typing import Annotated
 
 import typer
 
-from flows.commands.options import AsOf, Json, NoPrefect, Out
+from flows.commands.options import AsOf, Bootstrap, BootstrapSeed, Json, KeptRows, NoPrefect, Out
 
 
 def _column(flag: str, text: str) -> typer.models.OptionInfo:
@@ -35,13 +35,9 @@ def fit_severity(
     per_policy: Annotated[
         str | None, _column("--per-policy", "Sum the claims of each of these ids and period.")
     ] = None,
-    where: Annotated[
-        str | None, typer.Option("--where", metavar="ROWS", help="Keep these rows: '{line: fire}'.")
-    ] = None,
-    bootstrap: Annotated[
-        int, typer.Option("--bootstrap", min=0, help="Replicates behind each p-value; 0 for none.")
-    ] = 199,
-    seed: Annotated[int, typer.Option("--seed", min=0, help="The bootstrap's random seed.")] = 1,
+    where: KeptRows = None,
+    bootstrap: Bootstrap = 199,
+    seed: BootstrapSeed = 1,
     as_json: Json = False,
     out: Out = None,
     no_prefect: NoPrefect = False,

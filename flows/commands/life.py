@@ -1,4 +1,4 @@
-"""`riskagg life`."""
+"""`riskagg life`"""
 
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Annotated, Any

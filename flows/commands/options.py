@@ -19,3 +19,9 @@ Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler, not local workers.")
 ]
 NoPrefect = Annotated[bool, typer.Option("--no-prefect", help="Run the same stages without recording them in Prefect.")]
+Port = Annotated[int, typer.Option("--port", min=0, max=65535, help="The UI's port on 127.0.0.1; 0 picks a free one.")]
+
+# The two fits.
+KeptRows = Annotated[str | None, typer.Option("--where", metavar="ROWS", help="Keep these rows: '{line: fire}'.")]
+Bootstrap = Annotated[int, typer.Option("--bootstrap", min=0, help="Replicates behind each p-value; 0 for none.")]
+BootstrapSeed = Annotated[int, typer.Option("--seed", min=0, help="The bootstrap's random seed.")]

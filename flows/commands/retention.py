@@ -1,4 +1,4 @@
-"""`riskagg retention`."""
+"""`riskagg retention`"""
 
 import math
 from enum import StrEnum

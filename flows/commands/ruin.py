@@ -1,4 +1,4 @@
-"""`riskagg ruin`."""
+"""`riskagg ruin`"""
 
 import math
 import re

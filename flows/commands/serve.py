@@ -1,4 +1,4 @@
-"""`riskagg serve`."""
+"""`riskagg serve`"""
 
 from contextlib import ExitStack, closing, suppress
 from typing import Annotated, Literal
@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from flows import terminal
-from flows.commands.options import ModelFile, Scheduler, Workers
-from flows.commands.ui import Port
+from flows.commands.options import ModelFile, Port, Scheduler, Workers
 
 
 def serve(

@@ -1,13 +1,9 @@
-"""`riskagg ui`."""
+"""`riskagg ui`"""
 
 from contextlib import closing, suppress
-from typing import Annotated
-
-import typer
 
 from flows import terminal
-
-Port = Annotated[int, typer.Option("--port", min=0, max=65535, help="The UI's port on 127.0.0.1; 0 picks a free one.")]
+from flows.commands.options import Port
 
 
 def ui(port: Port = 4200) -> None:

@@ -75,6 +75,12 @@ def local_workers(where: Where) -> int:
     return where.workers or CPU_COUNT
 
 
+def refuse_beyond_limits(prepared: Prepared, where: Where, folder: RunFolder) -> None:
+    needs = estimate(prepared)
+    refuse_too_many_claims(needs)
+    refuse_too_large(needs, where, folder)
+
+
 def refuse_too_many_claims(cost: Cost) -> None:
     for count, most, what in (
         (cost.claims_singly, MOST_CLAIMS_SINGLY, "in all"),

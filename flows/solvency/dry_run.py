@@ -13,7 +13,6 @@ from flows.solvency.flow import Run, RunOptions, base_case
 from flows.solvency.inputs import SMALL_INPUT, read_inputs
 from flows.stress.cases import stress_cases
 from riskcore.errors import InputError, located
-from storage.model.file import load_model
 from storage.run.folder import RunFolder
 
 T = TypeVar("T")
@@ -21,7 +20,7 @@ T = TypeVar("T")
 
 def inspect_model(path: str | Path, options: RunOptions, look: Callable[[Run], T]) -> T:
     """Call `look` on a run that keeps nothing. Only large policy files get local workers; none gets Prefect."""
-    file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
+    file = options.load(path)
     inputs, where = read_inputs(file), Where(options.where.workers, prefect=False)
     with tempfile.TemporaryDirectory(prefix="riskagg-") as scratch:
 

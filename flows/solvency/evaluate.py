@@ -12,6 +12,7 @@ from riskcore.market import Market
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder
 from tasks import measure, settle
+from tasks.batches import added, stretches
 from tasks.simulate import simulate_blocks
 
 _FAN_IN = 8
@@ -48,7 +49,7 @@ class _Constant:
         return self.value
 
 
-def tree_sum(job: Job, futures: Sequence[Any], add: Callable[[Sequence[Any]], Any]) -> Any:
+def tree_sum(job: Job, futures: Sequence[Any], add: Callable[[Sequence[Any]], Any] = added) -> Any:
     """A future of the sum, taken in an order that depends on the number of futures alone."""
     while len(futures) > 1:
         futures = [
@@ -71,7 +72,7 @@ def _runs_of_blocks(market: Market, least_tasks: int = 8) -> list[range]:
     """The blocks of each task: several of a market so small that a block costs little more than a task's overhead."""
     count = len(market.sizes)
     step = max(min(_SERIES_A_TASK // len(market.rows), count // least_tasks), 1)
-    return [range(start, min(start + step, count)) for start in range(0, count, step)]
+    return stretches(count, step)
 
 
 def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any]) -> None:
@@ -111,7 +112,7 @@ def _measure(
             submit(settle.settle_blocks, variant, accounts, amounts, blocks, folder, pure=False)
             for blocks in _runs_of_blocks(one.variant.market)
         ]
-        totals.append(tree_sum(job, tallies, settle.add_tallies))
+        totals.append(tree_sum(job, tallies))
         del tallies
     settled = job.gather(totals + points, "Settling the year")
 

@@ -20,7 +20,7 @@ from flows.solvency.inputs import Inputs, read_inputs
 from flows.solvency.results import Results
 from flows.solvency.ultimate_ruin import ultimate_ruin_tables
 from riskcore.errors import located
-from storage.model.file import load_model, model_document
+from storage.model.file import ModelFile, load_model, model_document
 from storage.report import headline_png
 from storage.run.folder import RunFolder
 from tasks.calibration.dependence import dependence_tables
@@ -37,6 +37,9 @@ class RunOptions:
     as_of: str | date | None = None
     where: Where = field(default_factory=Where)
     runs: str = "runs"
+
+    def load(self, path: str | Path) -> ModelFile:
+        return load_model(path, scenarios=self.scenarios, seed=self.seed, as_of=self.as_of)
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def run_model(
 ) -> RunFolder:
     """Read the model and its inputs, and call `body` in a flow unless the folder holds that very run already."""
     with warming(options.where) as where:
-        file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
+        file = options.load(path)
         inputs = read_inputs(file, where)
         fingerprint = inputs.fingerprint(kind=kind, **settings)
         folder = run_folder(options.out, file.title, fingerprint, options.runs)
@@ -97,9 +100,7 @@ def prepare_cases(run: Run, cases: Sequence[Case]) -> Prepared:
     """The cases ready to simulate, if they fit in the machine."""
     with located(run.inputs.file.name):
         prepared = run.job.stage("prepare", prepare, run.job, cases)
-    needs = cost.estimate(prepared)
-    cost.refuse_too_many_claims(needs)
-    cost.refuse_too_large(needs, run.where, run.folder)
+    cost.refuse_beyond_limits(prepared, run.where, run.folder)
     return prepared
 
 

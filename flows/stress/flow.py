@@ -13,7 +13,6 @@ from flows.stress.reverse import reverse_stress
 from flows.stress.reverse_searches import check_request, plan_searches
 from riskcore.errors import InputError
 from riskcore.names import normal_name
-from storage.model.file import load_model
 from storage.model.stresses import BASE, parts
 from storage.run.folder import RunFolder
 
@@ -23,7 +22,7 @@ def run_stress(
 ) -> RunFolder:
     """`reverse` names kinds of stress, or stresses, whose breaking size is sought for the market and `companies`."""
     reverse, companies = (list(dict.fromkeys(map(normal_name, names))) for names in (reverse, companies))
-    file = load_model(path, scenarios=options.scenarios, seed=options.seed, as_of=options.as_of)
+    file = options.load(path)
     if not file.model.stresses and not reverse:
         raise InputError(
             f"{file.name}: the model has no stresses; add some, such as `stresses: {{inflation: {{severity: 1.2}}}}`, "

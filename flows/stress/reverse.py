@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from flows.solvency.cases import Prepared, prepare
-from flows.solvency.cost import estimate, refuse_too_large, refuse_too_many_claims
+from flows.solvency.cost import refuse_beyond_limits
 from flows.solvency.evaluate import evaluate
 from flows.solvency.results import Priced, Results
 from flows.stress.cases import Stresser
@@ -137,9 +137,7 @@ def _try(stresser: Stresser, wanted: Sequence[tuple[Search, float]], base: Price
     with located("--reverse"):
         cases = [stresser.case(search.at(step), capped=True) for search, step in wanted]
         prepared = prepare(run.job, cases, work=work, keep_scenarios=False)
-        needs = estimate(prepared)
-        refuse_too_many_claims(needs)
-        refuse_too_large(needs, run.where, run.folder)
+        refuse_beyond_limits(prepared, run.where, run.folder)
     return [_Trial.of(results, prepared) for results in evaluate(run.job, run.folder, prepared, like=base)]
 
 

@@ -11,7 +11,7 @@ from flows.solvency.flow import Run
 from flows.solvency.results import Priced
 from riskcore.market import BASES, Market, Series
 from storage.documents import Row
-from tasks.ruin_scenarios import RuinSums, add_sums, ruin_sums
+from tasks.ruin_scenarios import RuinSums, ruin_sums
 
 
 def ruin_scenarios(run: Run, priced: Priced, lines: Sequence[Any], whose: Sequence[str | None]) -> list[Row]:
@@ -22,7 +22,7 @@ def ruin_scenarios(run: Run, priced: Priced, lines: Sequence[Any], whose: Sequen
         job.client.submit(ruin_sums, variant, lines, accounts, whose, block, run.folder, pure=False)
         for block in range(len(market.sizes))
     ]
-    (sums,) = job.gather([tree_sum(job, blocks, add_sums)], "Looking into the ruinous scenarios")
+    (sums,) = job.gather([tree_sum(job, blocks)], "Looking into the ruinous scenarios")
     return [row for k, name in enumerate(whose) if sums.ruined[k] for row in _rows(market, sums, k, name)]
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.life.book import BATCHES, Book
+from riskcore.blocks import spread_error
+from riskcore.life.book import Book
 from riskcore.life.market import Dynamics, Shock
 from riskcore.life.surface import Box, StateLaw, Surface
 from riskcore.streams import Streams
@@ -76,9 +77,9 @@ class OneYear:
 
         # A book without risk has no spread to measure against.
         sd, floor = float(losses.std()), 1e-6 * book.assets
-        error, noise = (float(np.sqrt(np.mean(values**2))) for values in (body.mean(axis=0), _std_error(body)))
+        error, noise = (float(np.sqrt(np.mean(values**2))) for values in (body.mean(axis=0), spread_error(body)))
         tail_loss, tail_gap = float(losses[picked[_STATES:]].mean()), float(tail.mean())
-        today_gap, today_error = float(today.mean()), float(_std_error(today)) * (1 + _MORE_PATHS) ** 0.5
+        today_gap, today_error = float(today.mean()), float(spread_error(today)) * (1 + _MORE_PATHS) ** 0.5
         return [
             Check(
                 "life_fit",
@@ -92,7 +93,7 @@ class OneYear:
                 "life_tail",
                 tail_loss + tail_gap,
                 tail_loss,
-                float(_std_error(tail.mean(axis=1))),
+                float(spread_error(tail.mean(axis=1))),
                 abs(tail_gap) <= TAIL_TOLERANCE * max(abs(tail_loss), sd) + floor,
                 f"loss in scenarios near the {TAIL_LEVEL:.1%} point, against a fresh valuation",
             ),
@@ -105,10 +106,6 @@ class OneYear:
                 "assets less the market value of the contracts today, against a fresh valuation",
             ),
         ]
-
-
-def _std_error(batches: Floats) -> Floats:
-    return batches.std(axis=0, ddof=1) / np.sqrt(BATCHES)
 
 
 def _first_bond(book: Book) -> float:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.blocks import ENOUGH_FOR_SPREAD, USUAL_SIZE
+from riskcore.blocks import ENOUGH_FOR_SPREAD, USUAL_SIZE, even_sizes
 from riskcore.digests import USUAL_WIDTH, WindowMissed
 from riskcore.errors import InputError
 from riskcore.retention.analytic import Measure
@@ -134,9 +134,7 @@ class Search:
         return found
 
     def _price(self, grids: Mapping[str, Floats], gross_levels: tuple[float, ...]) -> Priced:
-        count = max(math.ceil(self.scenarios / USUAL_SIZE), ENOUGH_FOR_SPREAD)
-        size, longer = divmod(self.scenarios, count)
-        sizes = (size + 1,) * longer + (size,) * (count - longer)
+        sizes = even_sizes(self.scenarios, max(math.ceil(self.scenarios / USUAL_SIZE), ENOUGH_FOR_SPREAD))
         per_claim = None
         if isinstance(self.subject, PolicySubject):
             per_claim = self.subject.per_claim(grids.get("surplus", _NONE), grids["excess_of_loss"])

@@ -12,10 +12,8 @@ from storage import yaml_file
 from storage.calendar import parse_date
 from storage.locations import folder_of, redact
 from storage.model.schema import Model
-from storage.quarters import fill_path, quarter_label
+from storage.quarters import PLACEHOLDER, fill_path, quarter_label
 from storage.schema import validate
-
-_PLACEHOLDERS = ("{quarter}", "{year}", "{as_of}")
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ def load_model(
 def _with_dated_paths(model: Model) -> Model:
     dated = {}
     for table, source in model.tables.given().items():
-        if source.path and any(word in source.path for word in _PLACEHOLDERS):
+        if source.path and PLACEHOLDER.search(source.path):
             if model.as_of is None:
                 raise InputError(f"tables.{table}: the path names the valuation date, so give as_of or --as-of")
             dated[table] = source.model_copy(update={"path": fill_path(source.path, model.as_of)})

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.tables import values
-from storage.tables.layouts import Column
+from storage.tables.layouts import Column, either
 from storage.tables.plan import Part
 from storage.tables.sheets import Mask, Positions, mask_of
 from storage.tables.values import Typed
@@ -28,7 +28,7 @@ def row_faults(typed: dict[str, Typed], part: Part, allowed: Allowed) -> Iterato
     groups = [group for group in layout.one_of if set(group) <= typed.keys()]
     if groups:
         filled = np.any([np.all([~_blank(typed[name]) for name in group], axis=0) for group in groups], axis=0)
-        cause = f"needs {', or '.join(' and '.join(group) for group in groups)}"
+        cause = f"needs {either(groups)}"
         yield None, np.flatnonzero(~filled), [cause] * int((~filled).sum())
 
 

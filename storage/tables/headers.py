@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from riskcore.errors import InputError, nearest
 from riskcore.names import normal_name
-from storage.tables.layouts import Layout
+from storage.tables.layouts import Layout, either
 from storage.tables.source import TableSource
 from storage.tables.totals import is_total
 
@@ -136,7 +136,7 @@ def match_columns(header: Sequence[str], source: TableSource, layout: Layout) ->
         elif column.name not in have and column.name not in source.columns:
             _look_alikes(column.name, list(spare.values()), faults, matching.warnings)
     if layout.one_of and not any(have.issuperset(group) for group in layout.one_of):
-        faults.append(f"{layout.name} needs {layout.one_of_text}, but the columns are {_listed(known)}")
+        faults.append(f"{layout.name} needs {either(layout.one_of)}, but the columns are {_listed(known)}")
     if source.rows is not None and spare:
         faults = [f"unknown column {name!r}; {nearest(name, layout.names)}" for name in spare.values()]
     if faults:

@@ -1,5 +1,6 @@
 """What each table holds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,9 +37,10 @@ class Layout:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
-    @property
-    def one_of_text(self) -> str:
-        return ", or ".join(" and ".join(group) for group in self.one_of)
+
+def either(groups: Iterable[tuple[str, ...]]) -> str:
+    """Groups of a layout's `one_of`, for a message."""
+    return ", or ".join(" and ".join(group) for group in groups)
 
 
 _COMPANY = Column("company", "name", required=True)
