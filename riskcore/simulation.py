@@ -1,6 +1,6 @@
 """One block of scenarios: line losses, line treaties, copula, company stop-loss."""
 
-from collections.abc import Callable, Iterable, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, MutableMapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -116,10 +116,6 @@ def link(
     for company in market.covers:
         ledger.apply_cover(company)
     return ledger.close()
-
-
-def simulate_block(market: Market, lines: Sequence[Line], block: int) -> Block:
-    return link(market, block, (simulate_line(line, market, block) for line in lines))
 
 
 class _Ledger:

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.life.book import Book
-from riskcore.life.market import Shock as Shock
+from riskcore.life.market import Shock
 from riskcore.life.one_year import OneYear
 from riskcore.streams import Streams
 from storage.model.life import LifeLine, holdings
@@ -24,10 +24,6 @@ class PreparedLifeLine:
     books: tuple[OneYear, ...]
     checks: tuple[dict[str, Any], ...]
     warnings: tuple[str, ...]
-
-    @property
-    def positions(self) -> tuple[float, ...]:
-        return tuple(book.position for book in self.books)
 
     @property
     def expected_losses(self) -> tuple[float, ...]:

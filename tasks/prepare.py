@@ -196,12 +196,13 @@ class LifeLine:
 
 
 def _life_line(recipe: Recipe) -> Line:
-    from tasks import life_book
+    from riskcore.life.market import Shock as MarketShock
+    from tasks.life_book import prepare_life_line
 
     assert recipe.spec.life
     fall, shift = recipe.shock.equity_fall, recipe.shock.rate_shift
-    shock = life_book.Shock(equity_fall=fall, rate_shift=shift) if fall or shift else None
-    book = life_book.prepare_life_line(recipe.name, recipe.spec.life, recipe.contracts, recipe.seed, shock)
+    shock = MarketShock(equity_fall=fall, rate_shift=shift) if fall or shift else None
+    book = prepare_life_line(recipe.name, recipe.spec.life, recipe.contracts, recipe.seed, shock)
     cells = tuple(CellOutline(*cell, None) for cell in zip(book.companies, book.expected_losses, strict=True))
     outline = LineOutline(recipe.name, cells, math.fsum(book.expected_losses), None, insurance=False)
     return LifeLine(outline, (Programme.of((), np.zeros(1)),) * len(cells), book)

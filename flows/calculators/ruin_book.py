@@ -18,9 +18,9 @@ from riskcore.errors import InputError, located
 from riskcore.ruin.book import FINE, NetBook
 from storage.model.file import load_model
 from storage.run.folder import RunFolder
-from tasks import ruin as tasks
 from tasks.batches import joined
 from tasks.calibration.loss_history import market_loss_ratios
+from tasks.ruin import ASSUMPTION, left_out_note
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _answer(
     if math.isinf(book.expected_claims):
         raise InputError("the net claims have no finite mean, so ultimate ruin is certain at any premium")
     company = chosen["company"].iloc[0] if choice.company else None
-    notes = [tasks.ASSUMPTION, *filter(None, [tasks.left_out_note(book.left_out)])]
+    notes = [ASSUMPTION, *filter(None, [left_out_note(book.left_out)])]
     loading, capitals = asked.loading, asked.capitals
     if choice.past_loading:
         loading, source = _past_loading(job, inputs, chosen, company)

@@ -36,7 +36,8 @@ def calibrate(job: Job, inputs: Inputs) -> tuple[Model, dict[str, pa.Table]]:
 def _fit_lines(job: Job, inputs: Inputs) -> tuple[dict[str, schema.Line], pa.Table]:
     # The optimisers are slow to import, and most runs fit nothing.
     from tasks.calibration.book_survey import LineRequest, book_question, survey_part
-    from tasks.calibration.lines import calibrate_line, fits_table
+    from tasks.calibration.fit_records import fits_table
+    from tasks.calibration.lines import calibrate_line
 
     model, claims, history = inputs.model, inputs.frame("claims"), inputs.frame("history")
     requests = []

@@ -11,7 +11,7 @@ from flows.solvency import cost
 from flows.solvency.cases import prepare
 from flows.solvency.flow import Run, RunOptions, base_case
 from flows.solvency.inputs import SMALL_INPUT, read_inputs
-from flows.stress.cases import stress_cases
+from flows.stress.cases import Stresser
 from riskcore.errors import InputError, located
 from storage.run.folder import RunFolder
 
@@ -35,7 +35,7 @@ def check_model(path: str | Path, options: RunOptions) -> dict[str, Any]:
 
     def look(run: Run) -> dict[str, Any]:
         case = base_case(run)
-        stress_cases(run, case)
+        Stresser(run, case).named_cases()
         with located(run.inputs.file.name):
             prepared = prepare(run.job, [case])
         needs = cost.estimate(prepared)

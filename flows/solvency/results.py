@@ -62,7 +62,10 @@ def price(
         premiums.append(agreed.get(_name(placement), by_loading) if cession.premium is None else cession.premium)
         fixed[placement.company] += premiums[-1] - cession.commission
 
-    claims = {series: _existing(rows[market.rows[source]], market, series) for series, source in market.sources.items()}
+    claims = {
+        series: ruin_results.existing(rows[market.rows[source]], market.finite_moments(series))
+        for series, source in market.sources.items()
+    }
     capital = book.companies["capital"].to_numpy()
     accounts = Accounts(
         fixed=np.array(list(fixed.values())),
@@ -73,10 +76,6 @@ def price(
         values_at_risk={b: [e.value for e in claims[Series(None, None, b)] if e.measure == "var"] for b in BASES},
     )
     return Priced(case, variant, claims, cessions, errors, gross.to_dict(), accounts)
-
-
-def _existing(estimates: list[Estimate], market: Market, series: Series) -> list[Estimate]:
-    return ruin_results.existing(estimates, market.finite_moments(series))
 
 
 def assemble(

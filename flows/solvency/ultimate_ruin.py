@@ -10,8 +10,8 @@ from flows.jobs.job import Job
 from flows.solvency.cases import Case
 from riskcore.ruin.book import QUICK
 from storage.run.outputs import SCHEMAS
-from tasks import ruin as tasks
 from tasks.batches import joined
+from tasks.ruin import cell_rows, line_books, pooled_rows
 
 _COMPANIES_A_TASK = 64
 
@@ -30,8 +30,8 @@ def _table(job: Job, case: Case) -> pa.Table:
     pools: list[dict[str | None, float]] = [{None: math.fsum(capitals.values())}]
     for start in range(0, len(writers), _COMPANIES_A_TASK):
         pools.append({name: capitals[name] for name in writers[start : start + _COMPANIES_A_TASK]})
-    futures = [submit(tasks.pooled_rows, pool, unpriced, books, pure=False) for pool in pools]
-    futures += [submit(tasks.cell_rows, batch, capitals, unpriced, pure=False) for batch in books]
+    futures = [submit(pooled_rows, pool, unpriced, books, pure=False) for pool in pools]
+    futures += [submit(cell_rows, batch, capitals, unpriced, pure=False) for batch in books]
     return pa.Table.from_pylist(joined(job.gather(futures, "Ultimate ruin")), SCHEMAS["ultimate_ruin"])
 
 
@@ -41,4 +41,4 @@ def net_books(job: Job, case: Case, cells: pd.DataFrame, per_octave: int) -> lis
     incomes: dict[str, dict[str, float]] = {}
     for cell in cells.itertuples():
         incomes.setdefault(cell.line, {})[cell.company] = cell.premium * (1 - expenses[cell.company])
-    return job.batches(tasks.line_books, [(recipes[line], own, per_octave) for line, own in incomes.items()])
+    return job.batches(line_books, [(recipes[line], own, per_octave) for line, own in incomes.items()])

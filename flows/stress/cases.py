@@ -19,11 +19,6 @@ from tasks.prepare import Shock
 Reach = Mapping[str, Sequence[str]]
 
 
-def stress_cases(run: Run, base: Case) -> dict[str, Case]:
-    """The case of each of the model's stresses. One that would touch nothing it names is refused."""
-    return Stresser(run, base).named_cases()
-
-
 def _both(one: float, other: float) -> float:
     """The share lost when one share goes, and then another of what is left."""
     return one + other - one * other
@@ -40,6 +35,7 @@ class Stresser:
         self._fitted: dict[str, dict[str, Any]] = {}
 
     def named_cases(self) -> dict[str, Case]:
+        """The case of each of the model's stresses. One that would touch nothing it names is refused."""
         stresses, cases = self.base.model.stresses, {}
         # First each by itself, so that a fault is reported where it is written.
         for name, stress in stresses.items():

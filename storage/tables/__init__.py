@@ -8,7 +8,6 @@ frames            the three steps at once, for small tables
 """
 
 from storage.locations import MissingInput as MissingInput
-from storage.locations import folder_of as folder_of
 from storage.tables.checks import Allowed as Allowed
 from storage.tables.frames import Table as Table
 from storage.tables.frames import read_columns as read_columns
@@ -16,13 +15,11 @@ from storage.tables.frames import read_table as read_table
 from storage.tables.layouts import CLAIMS as CLAIMS
 from storage.tables.layouts import COMPANIES as COMPANIES
 from storage.tables.layouts import HISTORY as HISTORY
-from storage.tables.layouts import LAYOUTS as LAYOUTS
 from storage.tables.layouts import POLICIES as POLICIES
 from storage.tables.layouts import PREMIUMS as PREMIUMS
 from storage.tables.layouts import Column as Column
 from storage.tables.layouts import Layout as Layout
 from storage.tables.outcome import Outcome as Outcome
-from storage.tables.outcome import Report as Report
 from storage.tables.outcome import settle as settle
 from storage.tables.plan import Part as Part
 from storage.tables.plan import digest as digest

@@ -31,7 +31,6 @@ _TYPES = {"name": pa.string(), "id": pa.string(), "number": pa.float64(), "date"
 @dataclass
 class Table:
     frame: "pd.DataFrame"  # every column of the layout, with defaults filled in, then `file` and `row`
-    given: set[str]  # the columns that the source has
     rejected: pa.Table
     warnings: list[str]
     hashes: dict[str, str]
@@ -49,7 +48,6 @@ def read_table(source: TableSource, layout: Layout, base: str | Path, allowed: A
         tables.append(pa.table({column.name: _filled(rows.table, column) for column in layout.columns} | place))
     return Table(
         pa.concat_tables(tables).to_pandas(date_as_object=False),
-        {name for rows in read for name in rows.table.column_names} - {"row"},
         outcome.rejected,
         outcome.warnings,
         file_hashes(parts, [digest(part) for part in parts]),
@@ -86,7 +84,6 @@ def read_columns(
             raise
         raise InputError(f'{error}\nTo set an option, give the file as "{{path: {place}, option: value}}"') from None
     table.frame = table.frame.drop(columns=list({"file", "row"} & set(names.values()))).rename(columns=names)
-    table.given = set(names.values())
     return table
 
 

@@ -117,4 +117,3 @@ CLAIMS = Layout(
         _LIMIT,
     ),
 )
-LAYOUTS = {layout.name: layout for layout in (COMPANIES, POLICIES, PREMIUMS, HISTORY, CLAIMS)}

@@ -17,10 +17,8 @@ from riskcore.streams import Streams
 from storage.documents import Row
 from storage.model.fits import FrequencyFit, LossRatioFit, SeverityFit
 from tasks.calibration import claim_records
-from tasks.calibration.book_survey import LineRequest as LineRequest
-from tasks.calibration.book_survey import Survey
+from tasks.calibration.book_survey import LineRequest, Survey
 from tasks.calibration.fit_records import FEW_CLAIMS, doubts, failure_rows, fit_row
-from tasks.calibration.fit_records import fits_table as fits_table
 from tasks.calibration.frequency import fit_counts, reported_share
 from tasks.calibration.loss_history import market_loss_ratios, place_of
 

@@ -10,13 +10,17 @@ from riskcore.distributions import from_spec
 from riskcore.lines import LossRatioLine
 from riskcore.market import Market, Series
 from riskcore.programme import Programme
-from riskcore.simulation import RECOVERY, simulate_block
+from riskcore.simulation import RECOVERY, link, simulate_line
 from riskcore.solvency import tally_ruin
 from riskcore.streams import Streams
 from riskcore.treaties import Layer, QuotaShare, StopLoss
 
 NORMAL = from_spec({"family": "normal", "mean": 1, "sd": 0.3})
 INDUSTRY = Series(None, None, "gross")
+
+
+def simulate_block(whole, lines, block):
+    return link(whole, block, (simulate_line(one, whole, block) for one in lines))
 
 
 def line(name, weights, treaties=(), ratio=NORMAL, **more):

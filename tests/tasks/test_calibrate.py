@@ -13,8 +13,9 @@ from riskcore.fitting.candidates import FITTED_FAMILIES
 from storage.model.fits import Family, FrequencyFit, LossRatioFit, SeverityFit
 from storage.schema import validate
 from storage.tables import CLAIMS, HISTORY, POLICIES, TableSource, plan_parts, read_table
-from tasks.calibration.book_survey import book_question, survey_part
-from tasks.calibration.lines import LineRequest, calibrate_line, fits_table
+from tasks.calibration.book_survey import LineRequest, book_question, survey_part
+from tasks.calibration.fit_records import fits_table
+from tasks.calibration.lines import calibrate_line
 from tasks.calibration.loss_history import market_loss_ratios
 
 

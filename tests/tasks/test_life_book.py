@@ -3,12 +3,13 @@ import pickle
 import numpy as np
 import pytest
 
+from riskcore.life.market import Shock
 from riskcore.streams import Streams
 from storage.model.life import CONTRACTS, LifeLine
 from storage.schema import validate
 from storage.tables import TableSource, read_table
 from storage.yaml_file import loads
-from tasks.life_book import Shock, prepare_life_line
+from tasks.life_book import prepare_life_line
 
 LINE = """
 market: {short_rate: 0.0115, mean_reversion: 0.3, long_rate: 0.045, rate_volatility: 0.02, risk_price: -0.23,

@@ -43,9 +43,8 @@ def _league(run: Run) -> Table | None:
     if known:
         note += (
             " Companies in red are short, and the line across the bars is 100%; they stop at 300%. Ruin is a "
-            "loss above capital; where no"
-            " simulated year reached it, the 95% upper bound of its chance is shown. The expected deficit is the loss"
-            " beyond capital, averaged over all years."
+            "loss above capital; where no simulated year reached it, the 95% upper bound of its chance is shown. The "
+            "expected deficit is the loss beyond capital, averaged over all years."
         )
     if any(row["required_capital"] == 0 for row in (run.market, *rows)):
         note += " A requirement of 0 means that the premium covers even that bad year."
