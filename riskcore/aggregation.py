@@ -13,7 +13,7 @@ _MOST_SWEEPS = 200
 
 def square_root(capitals: Floats, correlation: Floats) -> float:
     """sqrt(v' R v), for each risk's capital v: its VaR or ES less its mean. Exact for elliptical risks."""
-    return math.sqrt(max(capitals @ correlation @ capitals, 0))
+    return math.sqrt(max(float(capitals @ correlation @ capitals), 0.0))
 
 
 def normal_measures(mean: float, sd: float, level: float) -> tuple[float, float]:

@@ -99,10 +99,11 @@ def _measure(
     points = [submit(settle.curve_points, variant, folder, pure=False) for variant in variants]
     claims = merge_digests(job, folder, files, "Measuring risk")
     priced: list[results.Priced] = []
-    for case, variant, found, means in zip(
+    for case, variant, found, (means, errors) in zip(
         prepared.cases, prepared.variants, claims, job.gather(cessions, "Pricing treaties"), strict=True
     ):
-        priced.append(results.price(case, variant, found, *means, priced[0] if same_prices and priced else like))
+        agreed = priced[0] if same_prices and priced else like
+        priced.append(results.price(case, variant, found, means, errors, agreed))
 
     totals = []
     for one, variant, amounts in zip(priced, variants, points, strict=True):
