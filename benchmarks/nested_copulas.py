@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from riskcore import ranks
-from riskcore.blocks import USUAL_SIZE
 from riskcore.copulas import Copula, from_spec
+from riskcore.simulation import ranks
+from riskcore.simulation.block_sizes import USUAL_SIZE
 from riskcore.streams import Streams
 
 LINES = [f"line{i}" for i in range(16)]

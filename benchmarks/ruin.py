@@ -10,13 +10,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from riskcore.cover import Cover
 from riskcore.distributions import Beta, Distribution, Exponential, Gamma, Lognormal, Pareto
-from riskcore.profiles import Profile
-from riskcore.programme import Programme
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.programme import Programme
+from riskcore.portfolio.treaties import ExcessOfLoss, Layer
 from riskcore.ruin import SurplusProcess
 from riskcore.ruin.book import NetBook
-from riskcore.treaties import ExcessOfLoss, Layer
 from tasks.ruin import cell_rows
 
 T = TypeVar("T")

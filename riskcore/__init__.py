@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from riskcore.copulas import from_spec as copula
     from riskcore.distributions import from_spec as distribution
     from riskcore.errors import InputError
-    from riskcore.measures import expected_shortfall, value_at_risk
+    from riskcore.risk.measures import expected_shortfall, value_at_risk
     from riskcore.streams import Streams
 
 __all__ = ["InputError", "Streams", "copula", "distribution", "expected_shortfall", "value_at_risk"]

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from riskcore.aggregation import square_root
 from riskcore.arrays import Floats
+from riskcore.risk.aggregation import square_root
 
 
 def regulation_69(rows: Iterable[tuple[float, float, float, float]]) -> float:

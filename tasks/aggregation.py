@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore import aggregation, ranks
 from riskcore.arrays import Floats
 from riskcore.copulas import Copula
-from riskcore.market import Market, Series
+from riskcore.risk import aggregation
+from riskcore.simulation import ranks
+from riskcore.simulation.market import Market, Series
 from riskcore.streams import Streams
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from riskcore import exposure
 from riskcore.arrays import Bools, Floats
 from riskcore.errors import InputError
-from riskcore.profiles import COLUMNS, DETAIL, Profile
+from riskcore.portfolio import exposure
+from riskcore.portfolio.profiles import COLUMNS, DETAIL, Profile
 from storage.run.folder import RunFolder
 from storage.run.profiles import ProfileFile
 from storage.tables import Allowed, Part, PartRows, digest, read_part

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.blocks import ENOUGH_FOR_SPREAD, spread_error
-from riskcore.digests import Estimate, estimates
-from riskcore.simulation import RECOVERY, RECOVERY_SQUARED
+from riskcore.risk.digests import Estimate, estimates
+from riskcore.simulation.block import RECOVERY, RECOVERY_SQUARED
+from riskcore.simulation.block_sizes import ENOUGH_FOR_SPREAD, spread_error
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder
 from tasks.batches import stretches

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from riskcore.draws import mix
 from riskcore.kernels import kernel
+from riskcore.simulation.draws import mix
 from riskcore.streams import Streams
 from storage.run.folder import RunFolder
 from storage.tables import PartRows

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.cover import Cover
 from riskcore.errors import InputError, nearest
-from riskcore.lines import CellOutline, Line, LineOutline, LossRatioLine, PolicyLine
-from riskcore.profiles import Profile
-from riskcore.programme import Programme
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.programme import Programme
+from riskcore.portfolio.treaties import Surplus, Treaty
+from riskcore.simulation.lines import CellOutline, Line, LineOutline, LossRatioLine, PolicyLine
 from riskcore.streams import Streams
-from riskcore.treaties import Surplus, Treaty
 from storage.model import lines as schema
 from storage.run.profiles import ProfileFile
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.lines import Line
-from riskcore.market import Series
-from riskcore.simulation import reordering, simulate_line
+from riskcore.simulation.block import reordering, simulate_line
+from riskcore.simulation.lines import Line
+from riskcore.simulation.market import Series
 from storage.run import scenarios
 from storage.run.folder import RunFolder
 from tasks.batches import added, joined

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from riskcore.allocation import tail_sums
 from riskcore.arrays import Floats
-from riskcore.market import BASES, Market, Series
-from riskcore.solvency import RuinTally, tally_ruin
+from riskcore.risk.allocation import tail_sums
+from riskcore.risk.solvency import RuinTally, tally_ruin
+from riskcore.simulation.market import BASES, Market, Series
 from storage.run import scenarios
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from riskcore.arrays import Floats
-from riskcore.lines import Line
-from riskcore.market import Market
-from riskcore.simulation import Block, LineYears, draw_line, link, simulate_line
+from riskcore.simulation.block import Block, LineYears, draw_line, link, simulate_line
+from riskcore.simulation.lines import Line
+from riskcore.simulation.market import Market
 from storage.run import scenarios
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcore import what_if
-from riskcore.profiles import Profile
-from riskcore.programme import Programme
+from riskcore.portfolio import what_if
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.programme import Programme
 from storage.run.folder import RunFolder
 from storage.run.profiles import ProfileFile
 from tasks.prepare import Recipe, band_premiums, event_totals

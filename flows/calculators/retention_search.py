@@ -12,12 +12,12 @@ from flows.jobs.job import Job, Where
 from flows.solvency.cases import Case
 from flows.solvency.inputs import Inputs, read_inputs
 from riskcore.errors import InputError, located, nearest
-from riskcore.measures import tail_size
 from riskcore.retention.analytic import Measure, check_loading
 from riskcore.retention.curves import efficient
 from riskcore.retention.pricing import Digested, Pass, digest_blocks
 from riskcore.retention.search import TYPES, Findings, Search
 from riskcore.retention.subjects import PolicySubject, Subject
+from riskcore.risk.measures import tail_size
 from riskcore.streams import Streams
 from storage import yaml_file
 from storage.documents import Row

@@ -17,9 +17,9 @@ from riskcore.arrays import Floats
 from riskcore.copulas import Copula, from_spec
 from riskcore.copulas.fit_spec import FITTED
 from riskcore.copulas.spec import ARCHIMEDEAN
-from riskcore.digests import Estimate, WindowMissed
 from riskcore.errors import InputError
-from riskcore.market import BASES, Market, Series
+from riskcore.risk.digests import Estimate, WindowMissed
+from riskcore.simulation.market import BASES, Market, Series
 from storage.run.folder import RunFolder
 from tasks.aggregation import Comparison, choose_copula, join_sides, relink_block, var_bounds
 from tasks.calibration.loss_history import market_loss_ratios

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from flows.solvency.ruin_results import existing
-from riskcore import aggregation
 from riskcore.arrays import Floats
 from riskcore.copulas import Copula
-from riskcore.digests import Estimate
-from riskcore.market import Market, Series
+from riskcore.risk import aggregation
+from riskcore.risk.digests import Estimate
+from riskcore.simulation.market import Market, Series
 from storage.documents import Row
 from storage.run.outputs import SCHEMAS, table_of
 

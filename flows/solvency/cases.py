@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from flows.jobs.job import Job
-from riskcore import blocks, copulas
+from riskcore import copulas
 from riskcore.errors import InputError
-from riskcore.market import Market
-from riskcore.programme import Programme
+from riskcore.portfolio.programme import Programme
+from riskcore.simulation import block_sizes as blocks
+from riskcore.simulation.market import Market
 from storage.model.reinsurance import Programmes, programmes
 from storage.model.schema import Model
 from storage.run.book import Book

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from riskcore.digests import Estimate
-from riskcore.market import BASES, Market, Series
-from riskcore.measures import tail_size
+from riskcore.risk.digests import Estimate
+from riskcore.risk.measures import tail_size
+from riskcore.simulation.market import BASES, Market, Series
 from storage.documents import Row
 
 STANDARD_ERRORS = 5

@@ -8,7 +8,7 @@ from pathlib import Path
 from flows.jobs.job import Where
 from flows.solvency.cases import Prepared
 from riskcore.errors import InputError
-from riskcore.market import Market
+from riskcore.simulation.market import Market
 from storage.run.folder import RunFolder
 from storage.shelf import IN_MEMORY
 

@@ -7,8 +7,8 @@ from typing import Any
 from flows.jobs.job import Job
 from flows.solvency import results
 from flows.solvency.cases import Prepared
-from riskcore.digests import Estimate, WindowMissed
-from riskcore.market import Market
+from riskcore.risk.digests import Estimate, WindowMissed
+from riskcore.simulation.market import Market
 from storage.run.digest_files import DigestFiles
 from storage.run.folder import RunFolder
 from tasks import measure, settle

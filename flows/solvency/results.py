@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from flows.solvency import checks, ruin_results
 from flows.solvency.cases import Case
-from riskcore.allocation import euler_shares
 from riskcore.arrays import Floats
-from riskcore.digests import Estimate
-from riskcore.market import BASES, Market, Placement, Series
-from riskcore.simulation import EXHAUSTED, RECOVERY, REINSTATEMENT
+from riskcore.risk.allocation import euler_shares
+from riskcore.risk.digests import Estimate
+from riskcore.simulation.block import EXHAUSTED, RECOVERY, REINSTATEMENT
+from riskcore.simulation.market import BASES, Market, Placement, Series
 from storage.documents import Row
 from storage.run.outputs import SCHEMAS, table_of
 from tasks.settle import Accounts, Tally, allocated

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.blocks import ENOUGH_FOR_SPREAD
-from riskcore.digests import Estimate
-from riskcore.market import Market, Series
-from riskcore.measures import probability_bound
-from riskcore.solvency import RuinTally
+from riskcore.risk.digests import Estimate
+from riskcore.risk.measures import probability_bound
+from riskcore.risk.solvency import RuinTally
+from riskcore.simulation.block_sizes import ENOUGH_FOR_SPREAD
+from riskcore.simulation.market import Market, Series
 from storage.documents import Row
 from tasks.settle import Accounts
 

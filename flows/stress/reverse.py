@@ -15,8 +15,8 @@ from flows.solvency.results import Priced, Results
 from flows.stress.cases import Stresser
 from flows.stress.reverse_ruin import ruin_scenarios
 from flows.stress.reverse_searches import Search
-from riskcore.breaking import FIRST_SIZES, Curve
 from riskcore.errors import located
+from riskcore.risk.breaking import FIRST_SIZES, Curve
 from storage.documents import Row
 from storage.model.stresses import BASE
 from storage.run.stress_outputs import stress_tables

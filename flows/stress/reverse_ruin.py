@@ -9,7 +9,7 @@ import numpy as np
 from flows.solvency.evaluate import on_workers, tree_sum
 from flows.solvency.flow import Run
 from flows.solvency.results import Priced
-from riskcore.market import BASES, Market, Series
+from riskcore.simulation.market import BASES, Market, Series
 from storage.documents import Row
 from tasks.ruin_scenarios import RuinSums, ruin_sums
 

@@ -16,7 +16,7 @@ from riskcore.arrays import Floats
 from riskcore.copulas.copula import Copula, Pairwise
 from riskcore.copulas.density import log_density
 from riskcore.copulas.family import Family
-from riskcore.draws import uniforms
+from riskcore.simulation.draws import uniforms
 from riskcore.streams import Streams
 
 

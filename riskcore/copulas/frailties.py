@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.draws import uniforms
 from riskcore.kernels import kernel
+from riskcore.simulation.draws import uniforms
 
 CHUNK = 16_384  # Short enough for a sampler's temporary arrays to stay in the processor's cache.
 BELOW_ONE = 1 - 2.0**-53

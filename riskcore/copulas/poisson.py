@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.kernels import kernel
-from riskcore.quantile_table import standard_normal_table
+from riskcore.simulation.quantile_table import standard_normal_table
 
 _SMALL_MEAN = 8.0
 _TERMS = 16

@@ -14,7 +14,7 @@ from riskcore.copulas.frailties import exponentials, log_kanter, open_uniforms, 
 from riskcore.copulas.rejection import by_rejection
 from riskcore.copulas.tilting import PIECE, Tilting
 from riskcore.kernels import kernel
-from riskcore.quantile_table import standard_normal_table
+from riskcore.simulation.quantile_table import standard_normal_table
 
 LARGE = 2 * PIECE  # Up to this L, it is quicker to add pieces.
 

@@ -15,8 +15,8 @@ import numpy as np
 from riskcore.arrays import Bools, Floats
 from riskcore.copulas.frailties import BELOW_ONE, new_key
 from riskcore.copulas.rejection import by_rejection
-from riskcore.draws import scenario_state, unit
 from riskcore.kernels import kernel
+from riskcore.simulation.draws import scenario_state, unit
 
 PIECE = 4  # The largest load that is drawn at once.
 _BANDS = 16  # For each unit of load.

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.blocks import spread_error
 from riskcore.life.book import Book
 from riskcore.life.market import Dynamics, Shock
 from riskcore.life.surface import Box, StateLaw, Surface
+from riskcore.simulation.block_sizes import spread_error
 from riskcore.streams import Streams
 
 TAIL_LEVEL = 0.995

@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
-from riskcore.blocks import spread_error
 from riskcore.retention.analytic import Measure
+from riskcore.simulation.block_sizes import spread_error
 
 # A retention is as good as the best if it costs at most this share more, or if simulation cannot tell them apart.
 IMMATERIAL = 1e-3

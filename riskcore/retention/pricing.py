@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.digests import Estimate, Layout, estimates
-from riskcore.measures import rank, tail_size
 from riskcore.retention.subjects import PerClaim, PolicySubject, Subject
+from riskcore.risk.digests import Estimate, Layout, estimates
+from riskcore.risk.measures import rank, tail_size
 from riskcore.streams import Streams
 
 

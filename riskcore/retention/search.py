@@ -11,14 +11,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.blocks import ENOUGH_FOR_SPREAD, USUAL_SIZE, even_sizes
-from riskcore.digests import USUAL_WIDTH, WindowMissed
 from riskcore.errors import InputError
 from riskcore.retention.analytic import Measure
 from riskcore.retention.curves import Curve
 from riskcore.retention.pricing import Digested, Pass, Priced
 from riskcore.retention.shares import Shares
 from riskcore.retention.subjects import PolicySubject, Subject
+from riskcore.risk.digests import USUAL_WIDTH, WindowMissed
+from riskcore.simulation.block_sizes import ENOUGH_FOR_SPREAD, USUAL_SIZE, even_sizes
 from riskcore.streams import Streams
 
 TYPES = ("quota_share", "surplus", "excess_of_loss", "stop_loss")

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.cover import Cover
-from riskcore.profiles import Profile
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
 from riskcore.retention.subjects import kept_shares
 from riskcore.ruin.exceedance import exceedance
 

@@ -12,16 +12,16 @@ from itertools import islice
 
 import numpy as np
 
-from riskcore import draws
 from riskcore.arrays import Floats, Ints
-from riskcore.claims import ClaimSource
-from riskcore.cover import Cover
 from riskcore.kernels import kernel
-from riskcore.lines import CellOutline, Line, PolicyLine
-from riskcore.profiles import Profile
-from riskcore.programme import Programme
-from riskcore.quantile_table import standard_normal_table
-from riskcore.split import FEW_CLAIMS, LARGE_CLAIMS, threshold
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.programme import Programme
+from riskcore.simulation import draws
+from riskcore.simulation.claims import ClaimSource
+from riskcore.simulation.lines import CellOutline, Line, PolicyLine
+from riskcore.simulation.quantile_table import standard_normal_table
+from riskcore.simulation.split import FEW_CLAIMS, LARGE_CLAIMS, threshold
 from riskcore.streams import Streams
 
 # The cube is good to a hundredth of a standard deviation at the 99.5% point from a shape of about 3.

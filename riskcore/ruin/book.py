@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.cover import Cover
-from riskcore.programme import Programme
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.programme import Programme
 from riskcore.ruin.claims import ClaimTable
 from riskcore.ruin.net_claim import net_of
 

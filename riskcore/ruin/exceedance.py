@@ -12,9 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.cover import Cover
 from riskcore.distributions import Distribution
 from riskcore.kernels import kernel
+from riskcore.portfolio.cover import Cover
 
 # A knot is a float whose last bits are zero, so an amount finds its piece by a shift.
 _SHIFT = 52 - 9

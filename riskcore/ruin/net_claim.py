@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import pdtrc
 
 from riskcore.arrays import Floats, Ints
-from riskcore.cover import Cover
-from riskcore.programme import Programme
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.programme import Programme
+from riskcore.portfolio.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss
 from riskcore.ruin.exceedance import exceedance
-from riskcore.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss
 
 # The most of a layer's expected loss that its yearly limit may cut off.
 MOST_CUT_OFF = 0.1

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from riskcore import copulas, distributions
-from riskcore.cover import Cover
-from riskcore.profiles import Profile
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
 from riskcore.streams import Streams
 from storage import yaml_file
 from storage.model.lines import Line, distribution_of

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskcore import treaties
 from riskcore.errors import InputError, located, nearest
+from riskcore.portfolio import treaties
 from storage.model.fields import Amount, Positive, Share
 from storage.model.lines import Line
 from storage.schema import Name, Number, Section

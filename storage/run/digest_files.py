@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.digests import Layout
+from riskcore.risk.digests import Layout
 from storage.run.folder import RunFolder
 
 

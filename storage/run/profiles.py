@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from riskcore.profiles import COLUMNS, Profile
+from riskcore.portfolio.profiles import COLUMNS, Profile
 from storage.run.folder import RunFolder
 from storage.run.scenarios import column_of, floats
 

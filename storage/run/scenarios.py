@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from riskcore.arrays import Floats
-from riskcore.market import Series
+from riskcore.simulation.market import Series
 from storage.run.folder import RunFolder
 
 # Random floats neither repeat nor compress, and their extremes select nothing.

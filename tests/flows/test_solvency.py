@@ -15,7 +15,7 @@ from flows.solvency.cases import prepare
 from flows.solvency.evaluate import evaluate
 from flows.solvency.flow import base_case, conclude, run_model
 from riskcore.errors import InputError
-from riskcore.measures import expected_shortfall, value_at_risk
+from riskcore.risk.measures import expected_shortfall, value_at_risk
 
 MARKET = {
     "simulation": {"scenarios": 140_001, "levels": [0.05, 0.995]},

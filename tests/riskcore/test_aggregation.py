@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riskcore import aggregation
+from riskcore.risk import aggregation
 
 
 def test_the_worst_var_of_eight_paretos_is_the_dual_bound():

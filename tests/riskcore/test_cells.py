@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riskcore.cover import Cover
 from riskcore.distributions import from_spec
 from riskcore.errors import InputError
-from riskcore.lines import PolicyLine
-from riskcore.profiles import Profile
-from riskcore.programme import Programme
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.programme import Programme
+from riskcore.portfolio.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus, check_order
+from riskcore.simulation.lines import PolicyLine
 from riskcore.streams import Streams
-from riskcore.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus, check_order
 
 SHARE = from_spec({"family": "beta", "a": 0.3, "b": 5})
 CHANCES = np.array([0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995, 0.9995])

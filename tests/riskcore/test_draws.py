@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riskcore import draws
 from riskcore.distributions import from_spec
-from riskcore.quantile_table import QuantileTable
+from riskcore.simulation import draws
+from riskcore.simulation.quantile_table import QuantileTable
 from riskcore.streams import Streams
 
 N = 400_000

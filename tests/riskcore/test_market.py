@@ -5,15 +5,15 @@ import pytest
 from scipy import stats
 
 from riskcore import copulas
-from riskcore.digests import estimates
 from riskcore.distributions import from_spec
-from riskcore.lines import LossRatioLine
-from riskcore.market import Market, Series
-from riskcore.programme import Programme
-from riskcore.simulation import RECOVERY, link, simulate_line
-from riskcore.solvency import tally_ruin
+from riskcore.portfolio.programme import Programme
+from riskcore.portfolio.treaties import Layer, QuotaShare, StopLoss
+from riskcore.risk.digests import estimates
+from riskcore.risk.solvency import tally_ruin
+from riskcore.simulation.block import RECOVERY, link, simulate_line
+from riskcore.simulation.lines import LossRatioLine
+from riskcore.simulation.market import Market, Series
 from riskcore.streams import Streams
-from riskcore.treaties import Layer, QuotaShare, StopLoss
 
 NORMAL = from_spec({"family": "normal", "mean": 1, "sd": 0.3})
 INDUSTRY = Series(None, None, "gross")

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riskcore import blocks, ranks
-from riskcore.allocation import euler_shares, tail_sums
-from riskcore.digests import Layout, WindowMissed, estimates
 from riskcore.errors import InputError
-from riskcore.measures import expected_shortfall, probability_bound, rank, value_at_risk
+from riskcore.risk.allocation import euler_shares, tail_sums
+from riskcore.risk.digests import Layout, WindowMissed, estimates
+from riskcore.risk.measures import expected_shortfall, probability_bound, rank, value_at_risk
+from riskcore.simulation import block_sizes as blocks
+from riskcore.simulation import ranks
 
 LEVELS = (0.005, 0.5, 0.95, 0.995)
 SAMPLES = {

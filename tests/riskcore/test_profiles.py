@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from riskcore.cover import Cover
 from riskcore.distributions import from_spec
-from riskcore.exposure import earned
-from riskcore.profiles import TOTALS, Profile
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.exposure import earned
+from riskcore.portfolio.profiles import TOTALS, Profile
 
 LOGNORMAL = from_spec({"family": "lognormal", "mu": 8, "sigma": 1.8})
 NAN = np.nan

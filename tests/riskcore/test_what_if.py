@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from riskcore.profiles import Profile
-from riskcore.what_if import multiples, multiplied
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.what_if import multiples, multiplied
 
 
 def total(profile):

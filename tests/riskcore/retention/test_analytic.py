@@ -5,8 +5,8 @@ import pytest
 
 from riskcore.distributions import Empirical, Exponential, Gamma, Pareto
 from riskcore.errors import InputError
-from riskcore.measures import expected_shortfall, value_at_risk
 from riskcore.retention.analytic import StopLossChoice
+from riskcore.risk.measures import expected_shortfall, value_at_risk
 
 LOSS = Exponential(mean=1000)
 

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from riskcore.cover import Cover
 from riskcore.distributions import Beta, Exponential, Lognormal, Pareto
 from riskcore.errors import InputError
-from riskcore.lines import PolicyLine
-from riskcore.measures import expected_shortfall, value_at_risk
-from riskcore.profiles import Profile
-from riskcore.programme import Programme
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.programme import Programme
+from riskcore.portfolio.treaties import ExcessOfLoss, Layer, Surplus
 from riskcore.retention.curves import efficient
 from riskcore.retention.pricing import digest_blocks
 from riskcore.retention.search import TYPES, Search
 from riskcore.retention.subjects import PolicySubject
+from riskcore.risk.measures import expected_shortfall, value_at_risk
+from riskcore.simulation.lines import PolicyLine
 from riskcore.streams import Streams
-from riskcore.treaties import ExcessOfLoss, Layer, Surplus
 
 SIZES = np.geomspace(10, 5000, 200)
 FIRE = Profile.of_policies(sum_insured=SIZES, deductible=0.5, frequency=4 * (10 / SIZES) ** 0.5)

@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from riskcore.cover import Cover
 from riskcore.distributions import Beta, Empirical, Exponential, Lognormal, Pareto
-from riskcore.profiles import Profile
-from riskcore.programme import Programme
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.profiles import Profile
+from riskcore.portfolio.programme import Programme
+from riskcore.portfolio.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus
 from riskcore.ruin import SurplusProcess, adjust
 from riskcore.ruin.book import FINE, NetBook
 from riskcore.ruin.ultimate import Effort, ultimate_ruin
-from riskcore.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus
 
 
 def book_of(severity, treaties=(), premium=0.0, rate=10.0, **terms):

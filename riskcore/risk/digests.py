@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.blocks import ENOUGH_FOR_SPREAD, spread_error
 from riskcore.kernels import kernel
-from riskcore.measures import rank, tail_size
+from riskcore.risk.measures import rank, tail_size
+from riskcore.simulation.block_sizes import ENOUGH_FOR_SPREAD, spread_error
 
 USUAL_WIDTH = 7.0
 _MOMENTS = 5

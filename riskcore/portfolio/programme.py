@@ -13,7 +13,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.kernels import kernel
-from riskcore.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus, Treaty, check_order
+from riskcore.portfolio.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus, Treaty, check_order
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.measures import shortfall_weights
+from riskcore.risk.measures import shortfall_weights
 
 
 def tail_sums(total: Floats, parts: Sequence[Floats], values_at_risk: Sequence[float]) -> Floats:

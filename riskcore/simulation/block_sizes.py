@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.measures import tail_size
+from riskcore.risk.measures import tail_size
 
 USUAL_SIZE = 65_536
 SMALL_SIZE = 16_384

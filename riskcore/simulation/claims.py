@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore import draws
 from riskcore.arrays import Floats, Ints
-from riskcore.cover import Cover
-from riskcore.draws import STEP, mix, scenario_state, unit
 from riskcore.kernels import kernel
-from riskcore.quantile_table import QuantileTable
+from riskcore.portfolio.cover import Cover
+from riskcore.simulation import draws
+from riskcore.simulation.draws import STEP, mix, scenario_state, unit
+from riskcore.simulation.quantile_table import QuantileTable
 from riskcore.streams import Streams
 
 # Few enough claims at a time to stay in the processor's cache.

@@ -11,7 +11,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.kernels import kernel
-from riskcore.quantile_table import standard_normal_table
+from riskcore.simulation.quantile_table import standard_normal_table
 from riskcore.streams import Streams
 
 STEP = np.uint64(0x9E3779B97F4A7C15)

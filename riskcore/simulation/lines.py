@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from riskcore import draws
 from riskcore.arrays import Floats
-from riskcore.claims import ClaimSource
-from riskcore.cover import Cover, finite_moments
 from riskcore.distributions import Distribution
-from riskcore.programme import Cession, Programme
-from riskcore.quantile_table import QuantileTable, factor_table
-from riskcore.split import SmallClaims, split
+from riskcore.portfolio.cover import Cover, finite_moments
+from riskcore.portfolio.programme import Cession, Programme
+from riskcore.simulation import draws
+from riskcore.simulation.claims import ClaimSource
+from riskcore.simulation.quantile_table import QuantileTable, factor_table
+from riskcore.simulation.split import SmallClaims, split
 from riskcore.streams import Streams
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats, Ints
-from riskcore.draws import mix
 from riskcore.kernels import kernel
+from riskcore.simulation.draws import mix
 
 TERMS = ("sum_insured", "deductible", "limit")
 TOTALS = ("policies", "premium", "exposure", "own_claims", "rated_exposure")

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcore.arrays import Bools, Floats, Ints
 from riskcore.distributions import Distribution
-from riskcore.profiles import Profile
+from riskcore.portfolio.profiles import Profile
 
 
 @dataclass(frozen=True, eq=False)

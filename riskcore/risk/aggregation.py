@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from riskcore.arrays import Floats
-from riskcore.measures import expected_shortfall, value_at_risk
+from riskcore.risk.measures import expected_shortfall, value_at_risk
 
 _MOST_SWEEPS = 200
 

@@ -6,7 +6,7 @@ A risk's size is the most that one claim on it can cost. Policies that share a b
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
-from riskcore.profiles import TERMS, Profile
+from riskcore.portfolio.profiles import TERMS, Profile
 
 
 def live_bands(profile: Profile) -> Bools:

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore import draws
 from riskcore.arrays import Floats, Ints
-from riskcore.claims import ClaimSource
-from riskcore.cover import Cover
 from riskcore.kernels import kernel
-from riskcore.programme import Programme
-from riskcore.quantile_table import QuantileTable
+from riskcore.portfolio.cover import Cover
+from riskcore.portfolio.programme import Programme
+from riskcore.simulation import draws
+from riskcore.simulation.claims import ClaimSource
+from riskcore.simulation.quantile_table import QuantileTable
 from riskcore.streams import Streams
 
 LARGE_CLAIMS = 3.0

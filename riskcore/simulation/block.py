@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from riskcore import ranks
 from riskcore.arrays import Floats
-from riskcore.digests import Layout
-from riskcore.lines import Line, LineOutline
-from riskcore.market import BASES, Market, Series
-from riskcore.programme import Cession, Outcome
+from riskcore.portfolio.programme import Cession, Outcome
+from riskcore.risk.digests import Layout
+from riskcore.simulation import ranks
+from riskcore.simulation.lines import Line, LineOutline
+from riskcore.simulation.market import BASES, Market, Series
 
 # A row of `Block.cessions`: sums over the block's scenarios.
 RECOVERY, RECOVERY_SQUARED, REINSTATEMENT, EXHAUSTED = range(4)

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from riskcore.copulas import Copula
-from riskcore.digests import USUAL_WIDTH, Layout
-from riskcore.lines import CellOutline, LineOutline
-from riskcore.programme import Cession, Programme
+from riskcore.portfolio.programme import Cession, Programme
+from riskcore.risk.digests import USUAL_WIDTH, Layout
+from riskcore.simulation.lines import CellOutline, LineOutline
 from riskcore.streams import Streams
 
 BASES = ("gross", "net")
