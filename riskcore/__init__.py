@@ -23,8 +23,8 @@ _HOMES = {
     "Streams": ("streams", "Streams"),
     "copula": ("copulas", "from_spec"),
     "distribution": ("distributions", "from_spec"),
-    "expected_shortfall": ("measures", "expected_shortfall"),
-    "value_at_risk": ("measures", "value_at_risk"),
+    "expected_shortfall": ("risk.measures", "expected_shortfall"),
+    "value_at_risk": ("risk.measures", "value_at_risk"),
 }
 
 

@@ -56,7 +56,11 @@ def validate(model: type[Model], data: Any, place: str) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        faults = list(dict.fromkeys(_fault(model, data, detail) for detail in error.errors()[:1000]))
+        details = error.errors()[:1000]
+        # A list whose only item is faulty is not also too short.
+        outer = {detail["loc"][:length] for detail in details for length in range(len(detail["loc"]))}
+        real = [detail for detail in details if detail["type"] != "too_short" or detail["loc"] not in outer]
+        faults = list(dict.fromkeys(_fault(model, data, detail) for detail in real))
     lines = [f"{place}: {fault}" for fault in faults[:MAX_LISTED]]
     if len(faults) > MAX_LISTED:
         lines.append("and more")

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from flows import terminal
+from flows.commands.options import Json
 from riskcore.errors import InputError
 
 
@@ -17,6 +18,7 @@ def report(
         str | None, typer.Option("--excel", metavar="FILE", help="Also write the run's tables to this .xlsx file.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file if it exists.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Rebuild a run's report.html from its tables, and on request write an Excel workbook."""
     if overwrite and excel is None:
@@ -31,9 +33,11 @@ def report(
     # First, so that a run in a read-only archive still gives its workbook.
     if path:
         _save(path, workbook(folder, manifest), overwrite)
-        terminal.say(f"Workbook: {path}")
     write_report(folder, manifest)
-    terminal.say(f"Report: {folder.url(REPORT)}")
+    if as_json:
+        terminal.print_json({"report": folder.url(REPORT), "workbook": path and str(path)})
+    else:
+        terminal.say(f"Workbook: {path}\n" * bool(path) + f"Report: {folder.url(REPORT)}")
 
 
 def _workbook_path(text: str, overwrite: bool) -> Path:

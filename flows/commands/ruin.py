@@ -67,8 +67,10 @@ def ruin(
     if model is None:
         if past_loading or (company, line, as_of) != (None, None, None):
             raise InputError("--company, --line, --past-loading and --as-of need a MODEL")
-        if (rate is None) != (years is None):
-            raise InputError("--rate and --years go together: ultimate ruin does not depend on the claim rate")
+        if rate is None and years is not None:
+            raise InputError("--years and --rate go together: a horizon needs the claims a year")
+        if rate is not None and years is None:
+            terminal.warning("without --years ruin is ultimate, and does not depend on --rate")
         if [loading, capital, target].count(None) > 1:
             raise InputError("give --loading and --capital, or one of them and --target")
     elif rate is not None:

@@ -40,13 +40,16 @@ class Stresser:
         # First each by itself, so that a fault is reported where it is written.
         for name, stress in stresses.items():
             with located(f"{self.run.inputs.file.name}: stresses.{name}"):
-                self.reach(stress)
+                doubts: list[str] = []
+                self.reach(stress, doubts.append)
+            for doubt in doubts:
+                self.run.job.warn(f"stresses.{name}: {doubt}")
         for name in stresses:
             with located(f"{self.run.inputs.file.name}: stresses.{name}"):
                 cases[name] = self.case(schema.parts(name, stresses))
         return cases
 
-    def reach(self, stress: Stress) -> Reach:
+    def reach(self, stress: Stress, warn: Callable[[str], None] = lambda text: None) -> Reach:
         """The lines on which each kind acts, now that the book is known."""
         known = self.base.book.companies["company"].tolist()
         for company in stress.companies or ():
@@ -54,7 +57,7 @@ class Stresser:
                 raise InputError(f"companies: '{company}' is in none of the tables; {nearest(company, known)}")
         if stress.capital_fall is not None and not self.base.book.has_capital:
             raise InputError("capital_fall would change nothing: without a companies table, capital is unknown")
-        reach = stress.reach(self.base.model.lines, lambda kind, line: self._obstacle(stress, kind, line))
+        reach = stress.reach(self.base.model.lines, lambda kind, line: self._obstacle(stress, kind, line), warn)
         if stress.capital_fall is None:
             for company in stress.companies or ():
                 if not any(company in self._exposure(line).sized for line in reach["portfolio"]):

@@ -59,7 +59,7 @@ def _phrase(kind: str, value: Any) -> str:
 
 
 def _listed(names: Sequence[str], plural: str) -> str:
-    return ", ".join(names) if len(names) <= _NAMED else f"{len(names)} {plural}"
+    return (", ".join(names) or f"no {plural}") if len(names) <= _NAMED else f"{len(names)} {plural}"
 
 
 def result_tables(results: Mapping[str, Results], descriptions: Mapping[str, str]) -> dict[str, pa.Table]:

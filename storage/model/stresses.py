@@ -94,8 +94,17 @@ class Stress(Section):
     def kinds(self) -> list[str]:
         return [kind for kind in KINDS if getattr(self, kind) is not None]
 
-    def reach(self, lines: Mapping[str, Line], obstacle: Obstacle = lambda kind, line: None) -> dict[str, list[str]]:
-        """The lines on which each of its kinds acts. No kind and no named line may be left idle."""
+    def reach(
+        self,
+        lines: Mapping[str, Line],
+        obstacle: Obstacle = lambda kind, line: None,
+        warn: Callable[[str], None] = lambda text: None,
+    ) -> dict[str, list[str]]:
+        """The lines on which each of its kinds acts.
+
+        A kind or a named line that is left idle is refused. Factors are often written for all lines alike, so for them
+        it is only warned of, as long as the stress does something.
+        """
         for name in self.lines or ():
             if name not in lines:
                 raise InputError(f"lines: '{name}' is not a line of the model; {nearest(name, lines)}")
@@ -104,15 +113,20 @@ class Stress(Section):
             for kind in self.kinds
             if kind in LINE_KINDS
         }
-        for kind, by_line in reasons.items():
-            if all(by_line.values()):
-                # The lines of the right kind tell the user most.
-                telling = sorted(by_line, key=lambda name: lines[name].kind not in LINE_KINDS[kind])[:3]
-                raise InputError(f"{kind} would change nothing: {'; '.join(str(by_line[name]) for name in telling)}")
+        idle = [kind for kind, by_line in reasons.items() if all(by_line.values())]
+        for kind in idle:
+            # The lines of the right kind tell the user most.
+            telling = sorted(reasons[kind], key=lambda name: lines[name].kind not in LINE_KINDS[kind])[:3]
+            fault = f"{kind} would change nothing: {'; '.join(str(reasons[kind][name]) for name in telling)}"
+            if kind not in FACTORS or idle == self.kinds:
+                raise InputError(fault)
+            warn(fault)
         for name in self.lines or ():
-            if all(by_line[name] for by_line in reasons.values()):
-                why = "; ".join(str(by_line[name]) for by_line in reasons.values())
-                raise InputError(f"lines: the stress would not touch '{name}': {why}")
+            if all(whys := [by_line[name] for by_line in reasons.values()]):
+                fault = f"lines: the stress would not touch '{name}': {'; '.join(map(str, whys))}"
+                if reasons.keys() - set(FACTORS):
+                    raise InputError(fault)
+                warn(fault)
         return {kind: [name for name, why in by_line.items() if not why] for kind, by_line in reasons.items()}
 
 

@@ -7,6 +7,8 @@ import pandas as pd
 
 from riskcore.errors import InputError
 
+_IMPLAUSIBLE_RATIO = 10
+
 
 def period_order(period: str) -> list[str | int]:
     """A sort key under which 9 comes before 10, and 2020-M2 before 2020-M11."""
@@ -44,6 +46,11 @@ def market_loss_ratios(history: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if (bare := history["premium"].notna() & claims.isna()).any():
         warnings.append(f"history: premium without claims or a loss ratio is left out ({place_of(history[bare])})")
     wide = ratios.unstack("line").astype(np.float64)
+    warnings += [
+        f"history: line '{line}' has a typical loss ratio of {typical:.0%}; a percentage needs its sign, as in 62%"
+        for line, typical in ratios.dropna().groupby("line").median().items()
+        if typical > _IMPLAUSIBLE_RATIO
+    ]
     return wide.loc[sorted(wide.index, key=period_order)], warnings
 
 

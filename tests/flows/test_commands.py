@@ -25,7 +25,7 @@ def test_help_loads_nothing_heavy():
 
 
 def test_init_check_and_run_and_run_again(cli, tmp_path):
-    assert cli("init", "mine", cwd=tmp_path).returncode == 0
+    assert json.loads(cli("init", "mine", "--json", cwd=tmp_path).stdout)["model"] == "mine/model.yaml"
     checked = json.loads(cli("check", "mine/model.yaml", "--json", cwd=tmp_path).stdout)
     first = cli("run", "mine/model.yaml", "--no-prefect", "--json", cwd=tmp_path)
     found = json.loads(first.stdout)

@@ -309,3 +309,16 @@ def test_the_command_shows_who_fails_and_keeps_names_as_text(cli, client, write_
     document = json.loads(capsys.readouterr().out)
     assert [stress["failing"] for stress in document["stresses"]] == [0, 1]
     assert document["reverse_stress"][0]["outcome"] == "found"
+
+
+def test_a_factor_that_misses_a_line_is_warned_of_while_the_rest_acts(solve, row):
+    model = {
+        "simulation": {"scenarios": 20_000},
+        "tables": {"premiums": [{"company": "a", "line": "health", "premium": 100}]},
+        "lines": {"health": {"loss_ratio": {"family": "gamma", "mean": 0.8, "cv": 0.1}}},
+        "stresses": {"inflation": {"severity": 1.3, "loss_ratio": 1.1}},
+    }
+    run, where = solve(model, flow=run_stress), {"scope": "industry", "basis": "gross", "measure": "mean"}
+    base, stressed = (row(run, "stress", stress=name, **where)["value"] for name in ("base", "inflation"))
+    assert stressed == pytest.approx(1.1 * base)
+    assert run.manifest()["warnings"][0].startswith("stresses.inflation: severity would change nothing")

@@ -184,6 +184,12 @@ def test_market_loss_ratios_weight_by_premium_and_keep_negative_rows(source):
     assert "period 11" in warnings[0]
 
 
+def test_percentages_without_their_sign_are_warned_of(source):
+    history = read_table(*source(HISTORY, {"period": [1, 2, 3], "loss_ratio": [61, 62, 63]})).frame
+    (warning,) = market_loss_ratios(history)[1]
+    assert "6200%" in warning
+
+
 def test_loss_ratios(calibrate):
     ratios = [0.5, 0.9, 0.7, 0.7, 1.4]
     history = {"period": range(5), "loss_ratio": ratios}

@@ -42,7 +42,7 @@ XL = "{name: xl, line: fire, type: excess_of_loss, layers: [{retention: 1, limit
         (f"reinsurance: [{XL.replace('fire', 'fier')}]", "did you mean 'fire'"),
         (f"reinsurance: [{XL.replace('limit: 2', 'reinstatements: []')}]", "reinstatements need a limit"),
         (f"reinsurance: [{XL.replace('limit: 2', 'premium: 1, loading: 0')}]", "premium or loading, not both"),
-        (f"reinsurance: [{XL.replace('limit: 2', 'limit: 0')}]", "limit: should be greater than 0"),
+        (f"reinsurance: [{XL.replace('limit: 2', 'limit: 0')}]", "limit: should be greater than 0, not 0$"),
         ("reinsurance: [{name: q, type: quota, ceded: 0.1}]", "did you mean 'quota_share'"),
         ("reinsurance: [{name: q, type: quota_share, ceded: 40}]", "ceded: should be less than or equal to 1"),
     ],
