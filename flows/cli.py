@@ -1,5 +1,7 @@
 """The `riskagg` command: its list of subcommands, and how errors become exit statuses."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -55,6 +57,9 @@ def _options(
 
 
 def main() -> None:
+    # Imports make many objects and no garbage. Collecting among them, and again at exit, would take a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:

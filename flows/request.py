@@ -3,6 +3,7 @@
 The reply is a line of JSON after a NUL, which tells it from the progress that shares its pipe.
 """
 
+import gc
 import json
 import sys
 from typing import Any
@@ -29,6 +30,7 @@ def perform(flow: str, where: dict[str, Any], **arguments: Any) -> str:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # As in the command line, to start sooner.
     try:
         reply = {"run": perform(**json.loads(sys.argv[1]))}
     except InputError as error:

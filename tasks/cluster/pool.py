@@ -18,7 +18,7 @@ from collections.abc import Callable, Coroutine
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-PRELOAD = ("tasks.cluster.preflight", "tasks.ingest", "tasks.prepare", "tasks.settle", "tasks.measure", "tasks.ruin")
+PRELOAD = ("numpy", "pyarrow.parquet", "numba", "pandas", "tasks.ingest", "tasks.cluster.warm_up")
 LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 SETTINGS = {
     "distributed.admin.system-monitor.interval": "2s",
@@ -70,6 +70,8 @@ def _dismissed() -> bool:
 
 
 def keep(workers: int, dashboard: bool, scratch: str) -> None:
+    # Imports make many objects and no garbage: collecting among them would add half to their time.
+    gc.disable()
     import distributed  # noqa: F401
     from dask.system import CPU_COUNT
 
@@ -80,14 +82,16 @@ def keep(workers: int, dashboard: bool, scratch: str) -> None:
         process.start()
         return process
 
-    news, report = context.Pipe(duplex=False)
-    scheduler = start(_schedule, report, dashboard)
-    report.close()
+    # The scheduler too needs these, since it unpickles every task.
     for name in PRELOAD:
         if _dismissed():
             return
         importlib.import_module(name)
     gc.freeze()
+    gc.enable()
+    news, report = context.Pipe(duplex=False)
+    scheduler = start(_schedule, report, dashboard)
+    report.close()
     address = news.recv()
     crew = [start(_work, address) for _ in range(workers or CPU_COUNT)]
     print(json.dumps({"address": address, "workers": len(crew)}), flush=True)
