@@ -60,7 +60,7 @@ def ruin_sums(
             for cell, gross, net in zip(outline.cells, years.gross, years.net, strict=True)
         }
         cells[None] = years.total, added(net for _, net in cells.values())
-        positions, ascending = reorder(outline.name, years.total), np.sort(years.total)
+        positions, ascending = reorder(outline, years.total), np.sort(years.total)
         for row, name in enumerate(whose):
             if name not in cells:
                 continue

@@ -110,8 +110,8 @@ class Job:
             return self._workers().gather(waiting, advance)
 
     def batches(self, task: Callable[..., Any], arguments: Sequence[Sequence[Any]]) -> list[Any]:
-        """Futures of lists that, joined, hold `task(*own)` for each of the arguments: two batches for each thread."""
-        count = min(2 * self.threads, len(arguments))
+        """Futures of lists that, joined, hold `task(*own)` for each of the arguments: one batch for each thread."""
+        count = min(self.threads, len(arguments))
         shares = (arguments[k * len(arguments) // count : (k + 1) * len(arguments) // count] for k in range(count))
         return [self.client.submit(each, task, share, pure=False) for share in shares]
 

@@ -103,7 +103,8 @@ class Programme:
         for row, shares in enumerate(self.surplus_shares, 1):
             _add_by_scenario(scenarios, paid * shares[bands], totals[row])
         if len(self.layers):
-            _add_layer_losses(scenarios, bands, paid, self.retained, self.layers, totals[-len(self.layers) :])
+            large = _exceeding(paid, self.layers[:, 0].min())
+            _add_layer_losses(large, scenarios, bands, paid, self.retained, self.layers, totals[-len(self.layers) :])
 
     def settle(self, totals: Floats) -> tuple[Floats, list[Outcome]]:
         """The year's net claims, and an outcome for each cession."""
@@ -178,14 +179,25 @@ def _add_by_scenario(scenarios: Ints, amounts: Floats, totals: Floats) -> None:
 
 
 @kernel
+def _exceeding(amounts: Floats, floor: float) -> np.ndarray:
+    """`np.flatnonzero(amounts > floor)`, passing over eight at a time."""
+    flags = np.zeros((len(amounts) + 7) // 8 * 8, dtype=np.uint8)
+    for i in range(len(amounts)):
+        flags[i] = amounts[i] > floor
+    found, count = np.empty(len(flags) + 1, dtype=np.uint32), np.uint64(0)
+    for start, word in enumerate(flags.view(np.uint64)):
+        if word:
+            for k in range(8):
+                found[count] = 8 * start + k
+                count += np.uint64(flags[np.uint64(8 * start + k)])
+    return found[:count]
+
+
+@kernel
 def _add_layer_losses(
-    scenarios: Ints, bands: Ints, paid: Floats, retained: Floats, layers: Floats, totals: Floats
+    large: np.ndarray, scenarios: Ints, bands: Ints, paid: Floats, retained: Floats, layers: Floats, totals: Floats
 ) -> None:
-    lowest, large, count = layers[:, 0].min(), np.empty(len(paid) + 1, dtype=np.uint32), np.uint64(0)
-    for i in range(len(paid)):
-        large[count] = i
-        count += np.uint64(paid[i] > lowest)
-    owners, claims, ceded = np.empty(count, dtype=np.uint32), np.empty(count), np.zeros(count)
+    owners, claims, ceded = np.empty(len(large), dtype=np.uint32), np.empty(len(large)), np.zeros(len(large))
     for j in range(len(claims)):
         owners[j], claims[j] = scenarios[large[j]], paid[large[j]] * retained[np.uint64(bands[large[j]])]
     for k in range(len(layers)):

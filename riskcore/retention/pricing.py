@@ -55,11 +55,11 @@ def _digest_block(subject: Subject, work: Pass, block: int) -> Digested:
     else:
         years = subject.gross(n, streams)[None]
     layout, ordered = work.layout(block), np.sort(years[0])
-    digests = [layout.digest(ordered, ascending=True), *(layout.digest(row) for row in years[1:])]
+    digests = [layout.digest(ordered), *(layout.digest(row) for row in years[1:])]
     places = np.searchsorted(ordered, work.stop_losses, side="right")
     tail_sums = np.append(np.cumsum(ordered[::-1])[::-1], 0.0)
     return Digested(
-        work.layout(block, gross=True).digest(ordered, ascending=True),
+        work.layout(block, gross=True).digest(ordered),
         digests[1:],
         _own_measures(layout, np.array(digests)),
         float(tail_sums[0] / n),

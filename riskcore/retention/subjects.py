@@ -50,7 +50,8 @@ class RatioSubject:
         return self.line.outline.cells[self.index]
 
     def gross(self, n: int, streams: Streams) -> Floats:
-        return next(islice(self.line.totals(n, streams), self.index, None))[0]
+        years = next(islice(self.line.totals(n, streams), self.index, None))[0]
+        return streams.generator("order").permutation(years)  # The line draws them sorted.
 
 
 @dataclass(frozen=True, eq=False)

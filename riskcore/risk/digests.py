@@ -24,7 +24,7 @@ from riskcore.simulation.block_sizes import ENOUGH_FOR_SPREAD, spread_error
 
 USUAL_WIDTH = 7.0
 _MOMENTS = 5
-_PILOT = 2048
+_PILOT = 1024
 
 
 class WindowMissed(Exception):
@@ -63,20 +63,22 @@ class Layout:
         start, stop, place = self.windows[-1]
         return int(place + stop - start)
 
-    def digest(self, values: Floats, *, ascending: bool = False) -> Floats:
+    def digest(self, values: Floats) -> Floats:
         out = np.empty(self.length)
-        _power_sums(values, values[self.n // 2] if ascending else values[:_PILOT].mean(), out)
-        top = values if ascending else _largest(values, self.n - int(self.windows[:, 0].min()))
+        # From all over the block, since a line's years may come sorted.
+        pilot = values[:: max(self.n // _PILOT, 1)].copy()
+        _power_sums(values, pilot.mean(), out)
+        top = _largest(values, self.n - int(self.windows[:, 0].min()), pilot)
         _fill_windows(top, self.n, self.windows, out)
         return out
 
 
-def _largest(values: Floats, count: int) -> Floats:
+def _largest(values: Floats, count: int, pilot: Floats) -> Floats:
     """At least the `count` largest values, ascending. A pilot sample gives a floor, so that few need sorting."""
-    share = count / len(values)
-    reach = math.ceil(_PILOT * share + 4 * math.sqrt(_PILOT * share))
-    if len(values) > 4 * _PILOT and reach < _PILOT // 2:
-        floor = np.partition(values[:_PILOT], -reach)[-reach]
+    expected = len(pilot) * count / len(values)
+    reach = math.ceil(expected + 4 * math.sqrt(expected) + 1)
+    if len(values) > 4 * len(pilot) and reach < len(pilot) // 2:
+        floor = np.partition(pilot, -reach)[-reach]
         kept = np.empty(len(values) + 1)
         found = _keep_above(values, floor, kept)
         if found < count <= found + np.count_nonzero(values == floor):

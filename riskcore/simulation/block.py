@@ -10,6 +10,7 @@ from riskcore.arrays import Floats
 from riskcore.portfolio.programme import Cession, Outcome
 from riskcore.risk.digests import Layout
 from riskcore.simulation import ranks
+from riskcore.simulation.draws import uniforms
 from riskcore.simulation.lines import Line, LineOutline
 from riskcore.simulation.market import BASES, Market, Series
 
@@ -89,15 +90,17 @@ def _sums(cession: Cession, outcome: Outcome, collected: float) -> Floats:
     return np.array([recovery.sum(), squares, 0.0 if reinstatement is None else reinstatement.sum(), exhausted])
 
 
-def reordering(market: Market, block: int) -> Callable[[str, Floats], np.ndarray]:
-    """A function from a line's name and yearly totals to the positions that give those the copula's ranks."""
+def reordering(market: Market, block: int) -> Callable[[LineOutline, Floats], np.ndarray]:
+    """A function from a line and its yearly totals to the positions that give those the copula's ranks."""
     n, members = market.sizes[block], market.copula.members
-    scores = dict(zip(members, market.copula.scores(n, market.streams(block).under("dependence")), strict=True))
+    streams = market.streams(block).under("dependence")
+    scores = dict(zip(members, market.copula.scores(n, streams), strict=True))
 
-    def positions(line: str, totals: Floats) -> np.ndarray:
-        if line not in scores:
-            return np.arange(n, dtype=np.uint32)
-        return ranks.reordering(ranks.ascending(totals), scores[line])
+    def positions(line: LineOutline, totals: Floats) -> np.ndarray:
+        as_drawn = np.arange(n, dtype=np.uint32)
+        if line.name in scores:
+            return ranks.reordering(as_drawn if line.presorted else ranks.ascending(totals), scores[line.name])
+        return ranks.reordering(as_drawn, uniforms(streams.key("member", line.name), n)) if line.presorted else as_drawn
 
     return positions
 
@@ -112,7 +115,7 @@ def link(
     positions = reordering(market, block)
     ledger = _Ledger(market, market.layouts()[block], {} if shelf is None else shelf)
     for outline, years in zip(market.lines, lines, strict=True):
-        ledger.add_line(outline, years, positions(outline.name, years.total))
+        ledger.add_line(outline, years, positions(outline, years.total))
     for company in market.covers:
         ledger.apply_cover(company)
     return ledger.close()

@@ -17,6 +17,7 @@ from riskcore.streams import Streams
 STEP = np.uint64(0x9E3779B97F4A7C15)
 _QUICK_TERMS = 10
 _LARGE_MEAN = 30.0
+_BELOW_ONE = 1 - 2.0**-53
 
 
 @kernel
@@ -35,7 +36,7 @@ def scenario_state(key: np.uint64, scenario: int) -> np.uint64:
 @kernel
 def unit(bits: np.uint64) -> float:
     """A uniform strictly between 0 and 1."""
-    return np.uint64((bits >> np.uint64(12)) | np.uint64(0x3FF0000000000000)).view(np.float64) - (1 - 2.0**-53)
+    return np.uint64((bits >> np.uint64(12)) | np.uint64(0x3FF0000000000000)).view(np.float64) - _BELOW_ONE
 
 
 @kernel
@@ -46,10 +47,23 @@ def uniforms(key: np.uint64, n: int) -> Floats:
     return out
 
 
-def stratified_uniforms(streams: Streams, n: int) -> Floats:
-    """One uniform from each of n equal strata, in random order."""
-    strata = (np.arange(n) + uniforms(streams.key(), n)) / n
-    return np.minimum(strata, 1 - 2.0**-53)[streams.generator("strata").permutation(n)]
+def descending_uniforms(key: np.uint64, n: int, stratified: bool = False) -> Floats:
+    """A sorted sample without sorting: partial sums of exponentials over their total, or one from each of n strata."""
+    if stratified:
+        return np.minimum((np.arange(n)[::-1] + uniforms(key, n)) / n, _BELOW_ONE)
+    return _tail_shares(np.log(uniforms(key, n + 1)))
+
+
+@kernel
+def _tail_shares(gaps: Floats) -> Floats:
+    sums, total = np.empty(len(gaps) - 1), 0.0
+    for i in range(len(sums) - 1, -1, -1):
+        total += gaps[np.uint64(i + 1)]
+        sums[np.uint64(i)] = total
+    scale = 1 / (total + gaps[0])
+    for i in range(len(sums)):
+        sums[i] = min(sums[i] * scale, _BELOW_ONE)
+    return sums
 
 
 def poisson(key: np.uint64, means: Floats) -> Ints:

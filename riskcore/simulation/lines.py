@@ -45,13 +45,17 @@ class CellOutline:
 
 @dataclass(frozen=True)
 class LineOutline:
-    """The cells in order of company, and the mean and sd of their sum. Only `insurance` lines can be reinsured."""
+    """The cells in order of company, and the mean and sd of their sum. Only `insurance` lines can be reinsured.
+
+    A line that is `presorted` draws its years in ascending order of their total, which spares the copula a sort.
+    """
 
     name: str
     cells: tuple[CellOutline, ...]
     mean: float
     sd: float | None
     insurance: bool = True
+    presorted: bool = False
 
 
 class Line(Protocol):
@@ -66,16 +70,15 @@ class Line(Protocol):
         """By company, the totals of claims that every year suffers besides, as under a catastrophe stress."""
 
     def totals(self, n: int, streams: Streams, stratified: bool = False) -> Iterator[Floats]:
-        """For each cell in turn, its programme's totals in n independent years, without the events."""
-
-
-def _draw(table: QuantileTable, n: int, streams: Streams, stratified: bool = False) -> Floats:
-    return table.isf(draws.stratified_uniforms(streams, n) if stratified else draws.uniforms(streams.key(), n))
+        """For each cell in turn, its programme's totals in n years, without the events."""
 
 
 def _factors(cv: float, n: int, streams: Streams, stratified: bool = False) -> Floats:
-    table = factor_table(cv)
-    return _draw(table, n, streams, stratified) if table else np.ones(n)
+    if not (table := factor_table(cv)):
+        return np.ones(n)
+    if stratified:
+        return streams.generator("strata").permutation(table.isf(draws.descending_uniforms(streams.key(), n, True)))
+    return table.isf(draws.uniforms(streams.key(), n))
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,13 +193,13 @@ class LossRatioLine:
             cell = CellOutline.of(company, mean + event, sd, finite_moments(ratio) if sd else 2, books[company][1])
             cells.append(replace(cell, mean=None, sd=None) if noisy else cell)
         mean, sd = (volume * ratio.mean, volume * ratio.sd) if volume else (0.0, 0.0)
-        outline = LineOutline(name, tuple(cells), mean + float(added.sum()), sd)
+        outline = LineOutline(name, tuple(cells), mean + float(added.sum()), sd, presorted=True)
         programmes = tuple(books[company][1] for company in companies)
         totals = {company: np.array([loss]) for company, loss in (events or {}).items()}
         return cls(outline, programmes, QuantileTable.of(ratio), volume, shares, company_cv * noisy, totals)
 
     def totals(self, n: int, streams: Streams, stratified: bool = False) -> Iterator[Floats]:
-        market = _draw(self.ratio, n, streams.under("ratio"), stratified)
+        market = self.ratio.isf(draws.descending_uniforms(streams.key("ratio"), n, stratified))
         weights: list[Floats] | Floats = self.shares * self.volume
         if self.company_cv:
             noises = (_factors(self.company_cv, n, streams.under("company", c.company)) for c in self.outline.cells)

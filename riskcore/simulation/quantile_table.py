@@ -8,7 +8,7 @@ error is relative to the interquartile range.)
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -33,8 +33,9 @@ class QuantileTable:
     distribution: Distribution
     coefficients: Floats
 
-    @classmethod
-    def of(cls, distribution: Distribution) -> "QuantileTable":
+    @staticmethod
+    @lru_cache(maxsize=32)
+    def of(distribution: Distribution) -> "QuantileTable":
         edges = ((np.arange(_PIECES + 1) + _BEFORE_FIRST + 1) << _SHIFT).view(np.float64)
         tails = edges[:-1, None] + np.diff(edges)[:, None] * np.concatenate([_NODES, _CHECKS])
         signed = distribution.support[0] < 0
@@ -42,7 +43,7 @@ class QuantileTable:
         coefficients = np.full((2, _ROWS, 4), np.nan)
         for half, quantile in zip(coefficients, (distribution.isf, distribution.ppf), strict=True):
             half[1:-1] = _checked_cubics(np.reshape(quantile(tails.ravel()), tails.shape), floor)
-        return cls(distribution, coefficients.reshape(-1, 4))
+        return QuantileTable(distribution, coefficients.ravel())
 
     def isf(self, survival: Floats, out: Floats | None = None) -> Floats:
         """The values that are exceeded with these probabilities."""
@@ -67,22 +68,26 @@ def _checked_cubics(values: Floats, floor: float) -> Floats:
 
 @kernel
 def _look_up(coefficients: Floats, survival: Floats, out: Floats) -> bool:
-    # Short passes, each simple enough to run on vectors, over stretches that stay in the first cache.
-    rows, within, missing = np.empty(512, dtype=np.uint32), np.empty(512), 0
-    for start in range(0, len(survival), len(rows)):
-        chances, values = survival[start : start + len(rows)], out[start : start + len(rows)]
+    # Three short passes over stretches that stay in the first cache. Copying each cubic whole, and then working on
+    # vectors of the copies, is twice as fast as fetching its coefficients one by one.
+    places, within, cubics, missing = np.empty(256, dtype=np.uint32), np.empty(256), np.empty(4 * 256), 0
+    for start in range(0, len(survival), len(places)):
+        chances, values = survival[start : start + len(places)], out[start : start + len(places)]
         for i in range(len(chances)):
             lower = chances[i] > 0.5
             bits = np.float64(1.0 - chances[i] if lower else chances[i]).view(np.int64)
-            rows[i] = max((bits >> _SHIFT) - _BEFORE_FIRST, 0) + _ROWS * lower
+            places[i] = 4 * (max((bits >> _SHIFT) - _BEFORE_FIRST, 0) + _ROWS * lower)
             within[i] = (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
         for i in range(len(chances)):
-            row, t = rows[i], within[i]
-            values[i] = coefficients[row, 0] + t * (
-                coefficients[row, 1] + t * (coefficients[row, 2] + t * coefficients[row, 3])
-            )
-        for i in range(len(values)):
-            missing += values[i] != values[i]
+            at = np.uint64(places[i])
+            a, b = coefficients[at], coefficients[at + np.uint64(1)]
+            c, d = coefficients[at + np.uint64(2)], coefficients[at + np.uint64(3)]
+            cubics[4 * i], cubics[4 * i + 1], cubics[4 * i + 2], cubics[4 * i + 3] = a, b, c, d
+        for i in range(len(chances)):
+            t = within[i]
+            value = cubics[4 * i] + t * (cubics[4 * i + 1] + t * (cubics[4 * i + 2] + t * cubics[4 * i + 3]))
+            values[i] = value
+            missing += value != value
     return missing > 0
 
 

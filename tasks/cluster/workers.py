@@ -24,6 +24,13 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+# Keep freed arrays in the heap. Handing them back to the system and faulting them in again took a fifth of a run.
+KEEP_MEMORY = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(512 * 2**20),
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
 TLS_SETTINGS = "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, ...__TLS__CLIENT__CERT and ...__TLS__CLIENT__KEY"
 
 
@@ -31,7 +38,9 @@ class LocalWorkers:
     """Worker processes of one thread each (default: one a core), which start in the background."""
 
     def __init__(self, workers: int | None = None, *, dashboard: bool = False) -> None:
-        self._pool = Companion("the local workers", "tasks.cluster.pool", workers or 0, dashboard, env=ONE_THREAD)
+        self._pool = Companion(
+            "the local workers", "tasks.cluster.pool", workers or 0, dashboard, env=ONE_THREAD | KEEP_MEMORY
+        )
         self._client: Client | None = None
 
     @property

@@ -25,10 +25,16 @@ def test_uniforms_are_uniform_and_independent():
         assert stats.chisquare(np.histogram2d(*pair, bins=30, range=[[0, 1]] * 2)[0].ravel()).pvalue > 1e-3
 
 
-def test_stratified_uniforms_fill_every_stratum_in_random_order():
-    values = draws.stratified_uniforms(STREAMS, 5000)
-    assert np.array_equal(np.sort((values * 5000).astype(int)), np.arange(5000))
-    assert abs(stats.spearmanr(values, np.arange(5000)).statistic) < 4 / np.sqrt(5000)
+def test_descending_uniforms_are_the_order_statistics_of_a_sample():
+    samples = np.array([draws.descending_uniforms(STREAMS.key(k), 5) for k in range(4000)])
+    assert (np.diff(samples) < 0).all()
+    for rank, values in enumerate(samples.T):
+        assert stats.kstest(values, stats.beta(5 - rank, 1 + rank).cdf).pvalue > 1e-3
+
+
+def test_stratified_uniforms_fill_every_stratum():
+    values = draws.descending_uniforms(STREAMS.key(), 5000, stratified=True)
+    assert np.array_equal((values * 5000).astype(int), np.arange(5000)[::-1])
 
 
 @pytest.mark.parametrize("mean", [0.01, 0.7, 3, 9, 29.9, 30, 200, 1e6])

@@ -72,7 +72,7 @@ def test_a_quantile_outside_a_window_is_never_guessed():
 
 def test_a_sorted_block_digests_like_any_other():
     values, layout = np.random.default_rng(1).gamma(2, size=20_000), Layout(20_000, LEVELS)
-    ordered = estimates([layout], [layout.digest(np.sort(values), ascending=True)])
+    ordered = estimates([layout], [layout.digest(np.sort(values))])
     assert [e.value for e in ordered] == pytest.approx([e.value for e in merged([values]).values()], rel=1e-12)
 
 
