@@ -1,15 +1,14 @@
 """How workload C grows with policies, scenarios, companies and workers, and what stratifying gains. Prints Markdown.
 
-With `--large` the tenfold runs are ten times C itself, which takes 5 GB of policies and 10 GB of scenarios on disk.
+`make bench-growth` runs it. It takes about 12 minutes, and 15 GB of temporary disk.
 """
 
-import argparse
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import workloads
-from timing import Command, measure, table, time_riskagg, warm_runs
+from timing import Command, table, time_riskagg, warm_runs
 
 from flows.solvency.flow import RunOptions
 
@@ -18,36 +17,31 @@ def market(scratch: Path, name: str, **size: int) -> Path:
     return workloads.write(workloads.workload_c(scratch / name, **size), scratch / name)
 
 
-def growth(scratch: Path, scale: int) -> None:
-    policies, scenarios = 1_000_000 * scale, 100_000 * scale
-    small, large = (market(scratch, f"{k}", policies=k * policies, scenarios=scenarios) for k in (1, 10))
-    wide = market(scratch, "wide", policies=policies, scenarios=scenarios, companies=400)
-    time_riskagg(small, "--no-prefect", "--scenarios", 1000)  # Compiles the kernels.
+def growth(scratch: Path, path: Path) -> None:
+    large, wide = market(scratch, "large", policies=100_000_000), market(scratch, "wide", companies=400)
     runs: dict[str, Command] = {
-        f"{policies:,} policies, {scenarios:,} scenarios, 30 companies": time_riskagg(small, "--no-prefect"),
-        "ten times the policies": time_riskagg(large, "--no-prefect"),
-        "ten times the scenarios": time_riskagg(small, "--no-prefect", "--scenarios", 10 * scenarios),
-        "400 companies": time_riskagg(wide, "--no-prefect"),
+        "C": time_riskagg(path, "--no-prefect"),
+        "C on one worker": time_riskagg(path, "--no-prefect", workers=1),
+        "100 million policies": time_riskagg(large, "--no-prefect"),
+        "10 million scenarios": time_riskagg(path, "--no-prefect", "--scenarios", 10_000_000),
+        "400 companies, 100,000 scenarios": time_riskagg(wide, "--no-prefect", "--scenarios", 100_000),
     }
-    base = next(iter(runs.values()))
     table(
         {
             "run": name,
             "wall s": f"{run.wall:.1f}",
-            "ratio": f"{run.wall / base.wall:.2f}",
+            "against C": f"{run.wall / runs['C'].wall:.2f}",
             "largest process GB": f"{run.largest / 1e9:.2f}",
-            "its ratio": f"{run.largest / base.largest:.2f}",
+            "against C's": f"{run.largest / runs['C'].largest:.2f}",
         }
         for name, run in runs.items()
     )
 
 
-def workers(scratch: Path) -> None:
-    path = market(scratch, "C")
-    one, two = (time_riskagg(path, "--no-prefect", workers=count).wall for count in (1, 2))
-    print(f"C takes {one:.1f} s on one worker and {two:.1f} s on two: {one / two:.2f} times as fast.\n")
-
-    runs = {scenarios: measure(path, repeats=1, scenarios=scenarios) for scenarios in (1_000_000, 4_000_000)}
+def serial_share(path: Path) -> None:
+    """What the driver and the scheduler do cannot be spread over workers."""
+    counts = (250_000, 2_500_000)
+    small, large = runs = warm_runs(path, [RunOptions(scenarios=count) for count in counts])
     table(
         {
             "scenarios": f"{count:,}",
@@ -55,12 +49,10 @@ def workers(scratch: Path) -> None:
             "CPU s": f"{run.cpu:.1f}",
             "driver and scheduler": f"{run.serial:.2f}",
         }
-        for count, run in runs.items()
+        for count, run in zip(counts, runs, strict=True)
     )
-    small, large = runs.values()
-    serial, whole = (
-        getattr(small, key) + (getattr(large, key) - getattr(small, key)) * 33 for key in ("serial", "cpu")
-    )
+    steps = (100_000_000 - counts[0]) / (counts[1] - counts[0])
+    serial, whole = small.serial + steps * (large.serial - small.serial), small.cpu + steps * (large.cpu - small.cpu)
     print(
         f"Carried on in a straight line to 100 million scenarios, the driver and the scheduler would use "
         f"{serial:.0f} of {whole:,.0f} CPU seconds ({serial / whole:.2%}), "
@@ -94,17 +86,12 @@ def stratifying(scratch: Path, seeds: int = 60) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--large", action="store_true")
-    parser.add_argument("parts", nargs="*", default=["growth", "workers", "stratifying"])
-    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        if "growth" in options.parts:
-            growth(Path(name), 10 if options.large else 1)
-        if "workers" in options.parts:
-            workers(Path(name))
-        if "stratifying" in options.parts:
-            stratifying(Path(name))
+        path = market(Path(name), "C")
+        time_riskagg(path, "--no-prefect", "--scenarios", 20_000)  # Compiles the kernels.
+        growth(Path(name), path)
+        serial_share(path)
+        stratifying(Path(name))
 
 
 if __name__ == "__main__":

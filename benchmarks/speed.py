@@ -9,11 +9,13 @@ import platform
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import workloads
-from timing import Measured, draw_seconds, measure, table, time_peer, time_riskagg
+from timing import Command, Measured, draw_seconds, measure, table, time_peer, time_riskagg
 
+ROUNDS = 3
 STANDARD_ERRORS = 4
 GEMACT_B_SCENARIOS = 10_000
 SLICE = {"policies": 300_000, "claims": 30_000, "scenarios": 65_536}
@@ -28,12 +30,22 @@ def gap(ours: Measured, other: float, basis: str, *, errors: float) -> float:
 def beside_peers(scratch: Path, python: Path) -> tuple[dict[str, Measured], float]:
     print("## Beside the peers\n")
     models = {"A": workloads.workload_a(), "B": workloads.workload_b(), "B auto": workloads.workload_b(10**6, "auto")}
-    pal = {"A": time_peer(python, "pal", "a", 5_000_000), "B": time_peer(python, "pal", "b", 100_000)}
+    paths = {name: workloads.write(model, scratch / name) for name, model in models.items()}
+    # A machine's speed drifts, so the two sides take turns and each is given its median.
+    pal: dict[str, list[tuple[Command, dict[str, Any]]]] = {"A": [], "B": []}
+    ours: dict[str, list[Measured]] = {name: [] for name in models}
+    for _ in range(ROUNDS):
+        for name, path in paths.items():
+            if name in pal:
+                pal[name].append(time_peer(python, "pal", name.lower(), models[name]["simulation"]["scenarios"]))
+            ours[name].append(measure(path, repeats=3))
     rows, runs, worst = [], {}, 0.0
-    for name, model in models.items():
-        path = workloads.write(model, scratch / name)
-        runs[name], command = measure(path), time_riskagg(path, "--no-prefect")
-        theirs, found = pal[name[0]]
+    for name, path in paths.items():
+        runs[name], command = (
+            sorted(ours[name], key=lambda run: run.cpu)[ROUNDS // 2],
+            time_riskagg(path, "--no-prefect"),
+        )
+        theirs, found = sorted(pal[name[0]], key=lambda run: run[1]["cpu_seconds"])[ROUNDS // 2]
         more = 10 if name == "B auto" else 1
         gaps = [gap(runs[name], var, basis, errors=math.sqrt(more)) for basis, var in found["var"].items()]
         worst = max(worst, *gaps)

@@ -14,7 +14,7 @@ from riskcore.simulation.quantile_table import QuantileTable
 from riskcore.streams import Streams
 
 # Few enough claims at a time to stay in the processor's cache.
-_CHUNK = 16_384
+_CHUNK = 32_768
 _SPARE = 8
 _NUMBER_BITS = 36
 _BAND_KEY = np.uint64(0xD1B54A32D192ED03)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -26,7 +27,8 @@ _KINDS = {
 }
 
 
-def render(run: Run) -> str:
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -36,8 +38,12 @@ def render(run: Run) -> str:
         finalize=words.prose,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("page.html")
+
+
+def render(run: Run) -> str:
     title = visible(run.manifest["title"])
-    return environment.get_template("page.html").render(
+    return _template().render(
         kind=_KINDS.get(run.manifest.get("kind", ""), "Report"),
         title=title,
         tab_title=escape(title),
