@@ -38,6 +38,13 @@ def growth(scratch: Path, path: Path) -> None:
     )
 
 
+def second_worker(path: Path) -> None:
+    one, two = (warm_runs(path, [RunOptions()], workers=count)[0].wall for count in (1, 2))
+    print(
+        f"Without start-up, C takes {one:.1f} s on one worker and {two:.1f} s on two: {one / two:.2f} times as fast.\n"
+    )
+
+
 def serial_share(path: Path) -> None:
     """What the driver and the scheduler do cannot be spread over workers."""
     counts = (250_000, 2_500_000)
@@ -90,6 +97,7 @@ def main() -> None:
         path = market(Path(name), "C")
         time_riskagg(path, "--no-prefect", "--scenarios", 20_000)  # Compiles the kernels.
         growth(Path(name), path)
+        second_worker(path)
         serial_share(path)
         stratifying(Path(name))
 

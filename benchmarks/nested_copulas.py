@@ -4,13 +4,17 @@
 
 The copula step of a run draws a block of scores, ranks them and each line's totals, and reorders the totals. The target
 is that a nested step costs at most 3 times the flat one. The draw alone is shown too. Times are CPU nanoseconds per
-scenario, the best of several blocks.
+scenario, the best of several blocks. Last comes a whole run with the largest tree.
 """
 
+import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from timing import measure
+from workloads import write
 
 from riskcore.copulas import Copula, from_spec
 from riskcore.simulation import ranks
@@ -61,6 +65,18 @@ def cost(copula: Copula, totals: np.ndarray, block: int) -> np.ndarray:
     return np.array([drawn - start, time.process_time() - start]) * 1e9 / USUAL_SIZE
 
 
+def whole_run(dependence: dict[str, Any]) -> float:
+    """CPU seconds of a million scenarios of the cheapest lines there are."""
+    model = {
+        "simulation": {"scenarios": 1_000_000},
+        "tables": {"premiums": [{"company": "one", "line": line, "premium": 1} for line in LINES]},
+        "lines": {line: {"loss_ratio": {"family": "lognormal", "mu": 0, "sigma": 0.25}} for line in LINES},
+        "dependence": dependence,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        return measure(write(model, Path(folder)), repeats=3).cpu
+
+
 def main() -> None:
     totals = np.random.default_rng(1).lognormal(size=(len(LINES), USUAL_SIZE))
     print("| family | tree | flat step | nested step | ratio | flat draw | nested draw | ratio |\n" + "|---" * 8 + "|")
@@ -72,7 +88,11 @@ def main() -> None:
             cells = [f"{flat[i]:.0f} | {nested[i]:.0f} | {nested[i] / flat[i]:.1f}" for i in (1, 0)]
             print(f"| {family} | {name} | {' | '.join(cells)} |")
             met.append(nested[1] <= TARGET * flat[1])
-    print(f"\nThe nested step costs at most {TARGET:g} times the flat one in {sum(met)} of {len(met)} cases.")
+    print(f"\nThe nested step costs at most {TARGET:g} times the flat one in {sum(met)} of {len(met)} cases.\n")
+    name, tree = list(TREES.items())[-1]
+    for family in ("gumbel", "clayton", "frank", "joe"):
+        flat, nested = (whole_run({"family": family, **spec}) for spec in ({"tau": tree["tau"]}, tree))
+        print(f"A whole run under {family} with {name} costs {nested / flat:.1f} times the flat one.")
 
 
 if __name__ == "__main__":

@@ -99,10 +99,10 @@ def _cpu_seconds(processes: Iterable[psutil.Process]) -> float:
     return sum(sum(process.cpu_times()[:2]) for process in processes)
 
 
-def warm_runs(model: Path, runs: Iterable[RunOptions], warm_up: int = 70_000) -> list[Measured]:
-    """Whole runs on two workers that a small run has warmed."""
+def warm_runs(model: Path, runs: Iterable[RunOptions], warm_up: int = 70_000, workers: int = 2) -> list[Measured]:
+    """Whole runs on workers that a small run has warmed."""
     out, measured = model.with_name("run"), []
-    with LocalWorkers(2) as pool:
+    with LocalWorkers(workers) as pool:
         client, driver = pool.client(), psutil.Process()
         everyone = [driver, *driver.children(recursive=True)]
         serial = [driver, psutil.Process(client.run_on_scheduler(os.getpid))]

@@ -1,7 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t riskagg .
 FROM python:3.11-slim AS build
 COPY . /source
-RUN python -m venv /opt/riskagg && /opt/riskagg/bin/pip install --no-cache-dir "/source[s3]"
+RUN python -m venv /opt/riskagg && /opt/riskagg/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[s3]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/riskagg /opt/riskagg
@@ -13,6 +13,10 @@ WORKDIR /home/riskagg
 ENV PATH=/opt/riskagg/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/tmp/numba \
+    MALLOC_ARENA_MAX=1 \
+    MALLOC_MMAP_THRESHOLD_=33554432 \
+    MALLOC_TRIM_THRESHOLD_=536870912 \
+    ARROW_DEFAULT_MEMORY_POOL=system \
     DO_NOT_TRACK=1 \
     PREFECT_SERVER_ANALYTICS_ENABLED=false \
     PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT=false \

@@ -8,6 +8,7 @@ from pathlib import Path
 from flows.jobs.job import Where
 from flows.solvency.cases import Prepared
 from riskcore.errors import InputError
+from riskcore.portfolio.profiles import DETAIL
 from riskcore.simulation.market import Market
 from storage.run.folder import RunFolder
 from storage.shelf import IN_MEMORY
@@ -16,7 +17,7 @@ MOST_CLAIMS_SINGLY = 1e13
 MOST_SINGLY_A_YEAR = 1e8
 # Measured on the benchmarks: CPU seconds a scenario for each of these.
 _A_CELL, _A_LINE, _A_COMPANY, _A_CLAIM = 35e-9, 30e-9, 25e-9, 5e-9
-_IDLE_WORKER = 300 * 2**20
+_IDLE_WORKER, _A_BAND = 300 * 2**20, 150
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,22 @@ def estimate(prepared: Prepared) -> Cost:
     linking = sum(m.scenarios * (_A_LINE * len(m.lines) + _A_COMPANY * len(m.companies)) for m in markets)
     return Cost(
         cpu_seconds=scenarios * _A_CELL * len(cells) + _A_CLAIM * singly + linking,
-        worker_bytes=_IDLE_WORKER + max(map(_block_bytes, markets)) + IN_MEMORY * (len(markets) > 1),
+        worker_bytes=_IDLE_WORKER
+        + _band_bytes(prepared)
+        + max(map(_block_bytes, markets))
+        + IN_MEMORY * (len(markets) > 1),
         disk_bytes=sum(map(_disk_bytes, markets)),
         claims_singly=singly,
         singly_a_year=max(cell.singly for cell in cells),
         blocks=max(len(market.sizes) for market in markets),
     )
+
+
+def _band_bytes(prepared: Prepared) -> float:
+    """Every worker holds every line's bands."""
+    case = prepared.cases[0]
+    bands = case.book.cells["policies"].clip(upper=DETAIL[case.model.simulation.method].rows).sum()
+    return _A_BAND * float(bands) * len(prepared.summaries) / len(case.model.lines)
 
 
 def _reinstated(market: Market) -> int:
