@@ -26,10 +26,10 @@ bench-growth: $(VENV)/.product
 	$(BIN)/python benchmarks/growth.py
 
 # Rewrites constraints.txt with the newest versions that pyproject.toml allows.
-pins: $(VENV)/.product
-	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --quiet \
-		--no-header --no-annotate --output-file constraints.txt
+pins:
+	$(PYTHON) -m venv --clear .venv-pins
+	.venv-pins/bin/pip install --quiet --editable '.[dev]'
+	.venv-pins/bin/pip freeze --exclude-editable > constraints.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("riskagg needs Python 3.11 or later: set PYTHON")'
