@@ -95,12 +95,12 @@ class Composite(Distribution):
         place = np.searchsorted(tabulated, target)
         low, high, before, after = points[place - 1], points[place], tabulated[place - 1], tabulated[place]
         result = high.copy()
-        todo = np.flatnonzero((after > target) & (np.nextafter(low, np.inf) < high) & np.isfinite(high - low))
-        low, high, target, before, after = (values[todo] for values in (low, high, target, before, after))
+        unsettled = np.flatnonzero((after > target) & (np.nextafter(low, np.inf) < high) & np.isfinite(high - low))
+        low, high, target, before, after = (values[unsettled] for values in (low, high, target, before, after))
         x = low + (high - low) * ((target - before) / (after - before))
         tolerance = 1e-7 * np.minimum(high - low, np.abs(x))  # A Newton step this small leaves its square behind.
         for _ in range(200):
-            if not todo.size:
+            if not unsettled.size:
                 break
             value = rising(x)
             reached = value >= target
@@ -109,7 +109,9 @@ class Composite(Distribution):
             newton = (x + step >= low) & (x + step <= high) & (step != 0)
             met = (np.abs(value - target) <= _EPSILON * np.abs(target)) | (high - low <= _EPSILON * np.abs(x))
             x = np.where(met, x, np.where(newton, x + step, low + (high - low) / 2))
-            result[todo] = x
+            result[unsettled] = x
             going = ~(met | (newton & (np.abs(step) <= tolerance + _EPSILON * np.abs(x))))
-            todo, x, low, high, target, tolerance = (a[going] for a in (todo, x, low, high, target, tolerance))
+            unsettled, x, low, high, target, tolerance = (
+                a[going] for a in (unsettled, x, low, high, target, tolerance)
+            )
         return result

@@ -62,7 +62,9 @@ class Programme:
             if isinstance(treaty, QuotaShare | Surplus):
                 if isinstance(treaty, Surplus):
                     assert sums_insured is not None
-                    shares.append(left * treaty.ceded_shares(sums_insured * left))
+                    own = treaty.ceded_shares(sums_insured)
+                    shares.append(left * own)
+                    sums_insured = sums_insured * (1 - own)  # A second surplus sees what the first could not take.
                     kind, ceded = "surplus", shares[-1]
                 else:
                     kind, ceded = "quota_share", left * treaty.ceded

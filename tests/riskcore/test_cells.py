@@ -74,7 +74,7 @@ def plain_net(treaties, claims, sums_insured):
     relief = 0.0
     for treaty in treaties:
         if isinstance(treaty, QuotaShare):
-            claims, sums_insured, relief = (x * (1 - treaty.ceded) for x in (claims, sums_insured, relief))
+            claims, relief = claims * (1 - treaty.ceded), relief * (1 - treaty.ceded)
         elif isinstance(treaty, Surplus):
             ceded = np.minimum(np.maximum(sums_insured - treaty.retention, 0), treaty.max_lines * treaty.retention)
             claims, sums_insured = claims * (1 - ceded / sums_insured), sums_insured - ceded
@@ -186,6 +186,13 @@ def test_proportional_treaties_cede_the_premium_that_is_left():
     treaties = [Surplus(name="s", retention=100, max_lines=3, commission=0.2), QuotaShare(name="q", ceded=0.5)]
     surplus, quota = Programme.of(treaties, np.array([10.0, 20, 50]), np.array([50.0, 200, 1000])).cessions
     assert (surplus.premium, surplus.commission, quota.premium) == pytest.approx((25, 5, 27.5))
+
+
+def test_a_quota_share_and_a_surplus_leave_the_same_in_either_order():
+    treaties = [QuotaShare(name="q", ceded=0.5), Surplus(name="s", retention=100, max_lines=3)]
+    for order in (treaties, treaties[::-1]):
+        retained = Programme.of(order, np.ones(3), np.array([50.0, 200, 1000])).retained
+        assert retained == pytest.approx([0.5, 0.25, 0.35])
 
 
 def test_orders_without_meaning_are_refused():
