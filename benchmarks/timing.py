@@ -121,9 +121,9 @@ def warm_runs(model: Path, runs: Iterable[RunOptions], warm_up: int = 70_000, wo
     return measured[1:]
 
 
-def measure(model: Path, *, repeats: int = 5, scenarios: int | None = None, warm_up: int = 70_000) -> Measured:
+def measure(model: Path, *, repeats: int, warm_up: int = 70_000) -> Measured:
     """The median run by CPU time."""
-    runs = warm_runs(model, [RunOptions(scenarios=scenarios)] * repeats, warm_up)
+    runs = warm_runs(model, [RunOptions()] * repeats, warm_up)
     return sorted(runs, key=lambda run: run.cpu)[repeats // 2]
 
 

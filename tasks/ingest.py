@@ -95,8 +95,9 @@ def _in_lines(rows: PartRows, lines: set[str]) -> Bools:
     return np.array([name in lines for name in names], dtype=bool)[codes]
 
 
-def _days(rows: PartRows, column: str, since: date) -> Floats:
-    if column not in rows.table.column_names:
+def _days(rows: PartRows, column: str, since: date | None) -> Floats:
+    """Days from `since` to each date; NaN for a blank, and throughout without the column or `since`."""
+    if since is None or column not in rows.table.column_names:
         return np.full(rows.table.num_rows, np.nan)
     days = rows.table[column].cast(pa.int32()).cast(pa.float64()).to_numpy()
     return days - (since - date(1970, 1, 1)).days
@@ -108,9 +109,7 @@ def policy_columns(rows: PartRows, reading: Reading) -> dict[str, Floats]:
     given = rows.table.column_names
     columns = {name: rows.numbers(name, blank=blank) for name, blank in blanks.items() if name in given}
     if reading.renew or ("start" in given and reading.as_of):
-        start, end = (
-            _days(rows, name if reading.as_of else "", reading.as_of or date.min) for name in ("start", "end")
-        )
+        start, end = (_days(rows, name, reading.as_of) for name in ("start", "end"))
         stated = rows.numbers("exposure", blank=np.nan)
         columns["exposure"], share = exposure.earned(stated, start, end, renew=reading.renew)
         columns["premium"] = columns.get("premium", 0.0) * share
