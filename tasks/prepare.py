@@ -13,7 +13,7 @@ from riskcore.portfolio.treaties import Treaty
 from riskcore.simulation.lines import Line
 from riskcore.simulation.outlines import LineOutline
 from storage.documents import Row
-from storage.model.kinds import base
+from storage.model.kinds.base import Frames, LineSpec
 from storage.run.folder import RunFolder
 from storage.run.parked import Parked
 from storage.run.profiles import ProfileFile
@@ -22,14 +22,14 @@ from tasks.lines import work_of
 RAREST = 2.0**-53
 _LARGEST_LOSS = 1e100
 
-Keys = TypeVar("Keys", bound=base.Line, covariant=True)
+Keys = TypeVar("Keys", bound=LineSpec, covariant=True)
 Rows = Mapping[str, Sequence[Row]]  # By output table.
 
 
 class Past(NamedTuple):
     """A line's rows of the small `tables`, and what the policies' parts say of it."""
 
-    tables: base.Frames
+    tables: Frames
     surveys: Sequence[Any]
     as_of: date | None
     seed: int
@@ -39,7 +39,7 @@ class Past(NamedTuple):
 class Calibrated(NamedTuple):
     """The line with parameters in place of each `fit`."""
 
-    spec: base.Line
+    spec: LineSpec
     rows: Rows
     warnings: Sequence[str]
 
@@ -129,7 +129,7 @@ def rows_of_line(table: pd.DataFrame, line: str) -> pd.DataFrame:
     return table[table["line"] == line].reset_index(drop=True) if "line" in table else table
 
 
-def calibrate_line(name: str, spec: base.Line, past: Past, surveys: Sequence[Any]) -> Calibrated:
+def calibrate_line(name: str, spec: LineSpec, past: Past, surveys: Sequence[Any]) -> Calibrated:
     return work_of(spec).calibrate(name, spec, past._replace(surveys=surveys))
 
 

@@ -20,12 +20,12 @@ SCENARIOS = 20_000
 NEW_FILES = {
     "storage/model/kinds/fines.py": """
 from storage.model.fields import Share
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.tables import Column, TableLayout
 
 COLUMNS = Column("company", "name"), Column("line", "name"), Column("fine", "number")
 
-class FinesLine(Line):
+class FinesLineSpec(LineSpec):
     kind, key, tables, own_table = "fines", "chance", ("fines",), TableLayout("fines", COLUMNS)
     treaties, stresses, own_step = ("quota_share", "stop_loss"), ("severity",), "fines"
 
@@ -64,7 +64,7 @@ def prepare(recipe):
 }
 EDITS = {
     "storage/model/lines.py": lambda text: re.sub(
-        r"\nKINDS(.*\n)", r"\nfrom storage.model.kinds.fines import FinesLine\nKINDS\1FinesLine,\n", text
+        r"\nKINDS(.*\n)", r"\nfrom storage.model.kinds.fines import FinesLineSpec\nKINDS\1FinesLineSpec,\n", text
     ),
     "storage/examples/tables.yaml": lambda text: text + "fines: {about: Fines., fine: The amount.}\n",
 }

@@ -22,7 +22,7 @@ from riskcore.streams import Streams
 from storage import yaml_file
 from storage.documents import Row
 from storage.model.file import load_model
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.run.folder import RunFolder
 from storage.run.outputs import rows_from, tables_of
 from tasks.batches import joined, stretches
@@ -147,7 +147,7 @@ def _candidates(findings: Findings, measure: Measure) -> list[Row]:
     return [row | {"efficient": flag} for row, flag in zip(rows, flags.tolist(), strict=True)]
 
 
-def _notes(findings: Findings, subject: Subject, line: Line) -> Iterator[str]:
+def _notes(findings: Findings, subject: Subject, line: LineSpec) -> Iterator[str]:
     yield "The line's gross claims are priced; the model's own treaties are set aside."
     if line.draws_parameters:
         yield "The fitted parameters are taken as known here, although the run draws them."

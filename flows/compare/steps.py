@@ -17,9 +17,9 @@ from flows.solvency.evaluate import evaluate
 from riskcore import copulas
 from riskcore.errors import InputError
 from storage.documents import Row
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.model.lines import KINDS
-from storage.model.reinsurance import Surplus, Treaty, check_treaties
+from storage.model.reinsurance import SurplusSpec, Treaty, check_treaties
 from storage.model.schema import Model, Ruin
 from storage.run.book import Book
 from storage.run.finished import FinishedRun
@@ -47,10 +47,10 @@ def steps(before: FinishedRun, after: FinishedRun, facts: Sequence[Facts], scena
     old_book = _without_capital(replace(before.book, profiles={**before.book.profiles, **unchanged}))
     new_book = _without_capital(after.book)
 
-    def case(book: Book, lines: Mapping[str, Line], treaties: Sequence[Treaty], **others: Any) -> Case:
+    def case(book: Book, lines: Mapping[str, LineSpec], treaties: Sequence[Treaty], **others: Any) -> Case:
         return Case(start.model_copy(update={"lines": lines, "reinsurance": treaties, **others}), book)
 
-    def under_old_treaties(book: Book, lines: Mapping[str, Line], known: Facts, **others: Any) -> Case:
+    def under_old_treaties(book: Book, lines: Mapping[str, LineSpec], known: Facts, **others: Any) -> Case:
         treaties = [one for one in old.reinsurance if _still_fits(one, case(book, lines, ()), known)]
         return case(_with_table(book, old_book, "reinsurers"), lines, treaties, **others)
 
@@ -106,8 +106,8 @@ def _with_companies(book: Book, other: Book, names: Iterable[str]) -> Book:
 
 
 def _with_kind(
-    book: Book, lines: Mapping[str, Line], later: Book, later_lines: Mapping[str, Line], kind: type[Line]
-) -> tuple[Book, dict[str, Line]]:
+    book: Book, lines: Mapping[str, LineSpec], later: Book, later_lines: Mapping[str, LineSpec], kind: type[LineSpec]
+) -> tuple[Book, dict[str, LineSpec]]:
     """The book and lines once those of one kind are the later run's."""
     coming = {name: line for name, line in later_lines.items() if type(line) is kind}
     staying = {name: line for name, line in lines.items() if type(line) is not kind and name not in coming}
@@ -136,7 +136,7 @@ def _without_capital(book: Book) -> Book:
     return replace(book, companies=book.companies.assign(capital=np.nan))
 
 
-def _carried(old: Line | None, new: Line, cells: Mapping[str, CellFacts]) -> Line:
+def _carried(old: LineSpec | None, new: LineSpec, cells: Mapping[str, CellFacts]) -> LineSpec:
     insured = {company: cell.all_have_sum_insured for company, cell in cells.items()}
     return old.carried(new, insured) if old and type(old) is type(new) else new
 
@@ -148,7 +148,7 @@ def _still_fits(treaty: Treaty, case: Case, facts: Facts) -> bool:
         held = replace(case, model=case.model.model_copy(update={"reinsurance": [treaty]})).programmes()
     except InputError:
         return False
-    return not isinstance(treaty, Surplus) or all(facts[treaty.line][name].all_have_sum_insured for name, _ in held)
+    return not isinstance(treaty, SurplusSpec) or all(facts[treaty.line][name].all_have_sum_insured for name, _ in held)
 
 
 def rerun(job: Job, folder: RunFolder, where: Where, chain: Sequence[Step]) -> dict[str, list[Row]]:

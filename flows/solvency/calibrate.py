@@ -11,7 +11,7 @@ from riskcore.copulas import check_fit
 from riskcore.errors import InputError, located
 from storage.documents import Row
 from storage.model.assets import Asset, ReturnFit
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.model.schema import Model
 from storage.run.outputs import tables_of
 from tasks.prepare import Past, calibrate_line, rows_of_line
@@ -38,7 +38,7 @@ def calibrate(job: Job, inputs: Inputs) -> tuple[Model, dict[str, pa.Table]]:
     return model, tables_of(**rows)
 
 
-def _fit_lines(job: Job, inputs: Inputs, lines: dict[str, Any]) -> tuple[dict[str, Line], dict[str, list[Row]]]:
+def _fit_lines(job: Job, inputs: Inputs, lines: dict[str, Any]) -> tuple[dict[str, LineSpec], dict[str, list[Row]]]:
     # The optimisers are slow to import, and most runs fit nothing.
     from tasks.calibration.book_survey import LineRequest, book_question, survey_part
 
@@ -59,7 +59,7 @@ def _fit_lines(job: Job, inputs: Inputs, lines: dict[str, Any]) -> tuple[dict[st
     return {name: done.spec for name, done in calibrated.items()}, rows
 
 
-def _company_correlation(inputs: Inputs, lines: dict[str, Line]) -> float | None:
+def _company_correlation(inputs: Inputs, lines: dict[str, LineSpec]) -> float | None:
     """From the lines whose companies were fitted in this run, if there are two or more."""
     from tasks.calibration.companies import fit_company_correlation
 

@@ -9,7 +9,7 @@ from flows.jobs.job import Job
 from flows.solvency.inputs import Inputs
 from riskcore.errors import InputError, located
 from storage import tables
-from storage.model.kinds.catastrophe import CatastropheLine
+from storage.model.kinds.catastrophe import CatastropheLineSpec
 from storage.model.schema import Model
 from storage.run.folder import RunFolder
 from storage.tables.problems import Report
@@ -23,7 +23,7 @@ _WORK = "work/events/"
 def ingest(job: Job, inputs: Inputs, model: Model, folder: RunFolder) -> tuple[pd.DataFrame, pa.Table]:
     """The index of the tables that are written to the book (see `EventFile`), and the rows that were skipped."""
     lines = model.lines.items()
-    years = {name: line.catastrophe.years for name, line in lines if isinstance(line, CatastropheLine)}
+    years = {name: line.catastrophe.years for name, line in lines if isinstance(line, CatastropheLineSpec)}
     allowed = {**inputs.allowed, "line": (list(years), "a catastrophe line of the model")}
     parts = inputs.large["events"]
     names = [f"{_WORK}{number}.parquet" for number in range(len(parts))]

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 from riskcore.errors import InputError, nearest
 from storage.model.distributions import Stated, distribution_of
 from storage.model.fits import Family
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Number, Section
 from storage.tables import Column, TableLayout
 
@@ -107,7 +107,7 @@ class Asset(Section):
         return self.law.economy if isinstance(self.law, SharedEconomy) else None
 
 
-def check_economies(assets: Mapping[str, Asset], lines: Mapping[str, Line]) -> None:
+def check_economies(assets: Mapping[str, Asset], lines: Mapping[str, LineSpec]) -> None:
     known = [name for name, line in lines.items() if line.economy()]
     for name, asset in assets.items():
         if asset.economy and asset.economy not in known:

@@ -21,7 +21,7 @@ class CvBySize(Section):
     floor: Variation = Field(0.0, description="The cv of the largest companies.")
 
 
-class Pool(Section):
+class PoolSpec(Section):
     """What the companies of a line have in common. The manual's page on companies explains each key."""
 
     floor: _Scale
@@ -45,7 +45,7 @@ class Pool(Section):
     scale_error: Annotated[Number, Field(ge=0, le=2)] = 0.0
 
 
-class Record(Section):
+class RecordSpec(Section):
     """What its history says of one company."""
 
     periods: Annotated[Whole, Field(ge=1)]
@@ -59,8 +59,8 @@ class Record(Section):
 class FittedCompanies(Section):
     """The result of a fit to a history by company, as a calibrated model states it."""
 
-    pool: Pool
-    records: dict[Name, Record]
+    pool: PoolSpec
+    records: dict[Name, RecordSpec]
 
 
 def _form(given: Any) -> str:

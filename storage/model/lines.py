@@ -6,31 +6,31 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 from pydantic import BeforeValidator, Discriminator, Tag
 
 from riskcore.errors import InputError, nearest
-from storage.model.kinds.base import Line
-from storage.model.kinds.catastrophe import CatastropheLine
-from storage.model.kinds.life import LifeLine
-from storage.model.kinds.loss_ratio import LossRatioLine
-from storage.model.kinds.policy import PolicyLine
-from storage.model.kinds.reserve import ReserveLine
+from storage.model.kinds.base import LineSpec
+from storage.model.kinds.catastrophe import CatastropheLineSpec
+from storage.model.kinds.life import LifeLineSpec
+from storage.model.kinds.loss_ratio import LossRatioLineSpec
+from storage.model.kinds.policy import PolicyLineSpec
+from storage.model.kinds.reserve import ReserveLineSpec
 
-KINDS: tuple[type[Line], ...] = (
-    PolicyLine,
-    CatastropheLine,
-    LossRatioLine,
-    LifeLine,
-    ReserveLine,
+KINDS: tuple[type[LineSpec], ...] = (
+    PolicyLineSpec,
+    CatastropheLineSpec,
+    LossRatioLineSpec,
+    LifeLineSpec,
+    ReserveLineSpec,
 )
 OWN_TABLES = {kind.own_table.name: kind for kind in KINDS if kind.own_table}
 LARGE_TABLES = {name: kind for name, kind in OWN_TABLES.items() if kind.large_table}
 _KEYS = list(dict.fromkeys(key for kind in KINDS for key in kind.model_fields))
 
 
-def kind_of(line: Any) -> type[Line]:
-    return type(line) if isinstance(line, Line) else next((kind for kind in KINDS if kind.key in line), KINDS[0])
+def kind_of(line: Any) -> type[LineSpec]:
+    return type(line) if isinstance(line, LineSpec) else next((kind for kind in KINDS if kind.key in line), KINDS[0])
 
 
 def _of_one_kind(line: Any) -> Any:
-    if isinstance(line, Line):
+    if isinstance(line, LineSpec):
         return line
     if not isinstance(line, Mapping):
         raise InputError("should be keys with values, such as {loss_ratio: {fit: auto}}")
@@ -50,7 +50,7 @@ def _of_one_kind(line: Any) -> Any:
 
 
 if TYPE_CHECKING:
-    AnyLine = Line
+    AnyLine = LineSpec
 else:
     AnyLine = Annotated[
         Union[tuple(Annotated[kind, Tag(kind.__name__)] for kind in KINDS)],  # noqa: UP007

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from riskcore.errors import InputError, located, nearest
 from riskcore.portfolio import treaties
 from storage.model.fields import Amount, AmountOrPercentage, Percentage, Positive, PositiveOrPercentage, Rate, Share
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Number, Section
 
 
@@ -37,7 +37,7 @@ class _Cover(Section):
         )
 
 
-class Layer(_Cover):
+class LayerSpec(_Cover):
     retention: Amount
     limit: Positive | None = Field(None, description="Left out: unlimited.")
     premium: Amount | None = Field(None, description="What the company pays for the placed share.")
@@ -78,7 +78,7 @@ class _TreatySection(Section):
         return tuple(sorted(self.reinsurers.items()))
 
 
-class QuotaShare(_TreatySection):
+class QuotaShareSpec(_TreatySection):
     type: Literal["quota_share"]
     line: Name | None = Field(None, description="Left out: every line that takes one.")
     ceded: Share
@@ -88,7 +88,7 @@ class QuotaShare(_TreatySection):
         return treaties.QuotaShare(name=self.name, reinsurers=self._panel, ceded=self.ceded, commission=self.commission)
 
 
-class Surplus(_TreatySection):
+class SurplusSpec(_TreatySection):
     type: Literal["surplus"]
     line: Name
     retention: Amount
@@ -106,17 +106,17 @@ class Surplus(_TreatySection):
         )
 
 
-class ExcessOfLoss(_TreatySection):
+class ExcessOfLossSpec(_TreatySection):
     type: Literal["excess_of_loss"]
     line: Name
-    layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=100)]
+    layers: Annotated[tuple[LayerSpec, ...], Field(min_length=1, max_length=100)]
 
     def terms(self) -> treaties.Treaty:
         layers = tuple(layer.terms() for layer in self.layers)
         return treaties.ExcessOfLoss(name=self.name, reinsurers=self._panel, layers=layers)
 
 
-class StopLoss(_Cover, _TreatySection):
+class StopLossSpec(_Cover, _TreatySection):
     """Its retention, limit and premium may be percentages of the premium that earlier proportional treaties left."""
 
     type: Literal["stop_loss"]
@@ -129,11 +129,11 @@ class StopLoss(_Cover, _TreatySection):
         return treaties.StopLoss(name=self.name, reinsurers=self._panel, layer=self._layer(), ratios=ratios)
 
 
-Treaty = Annotated[QuotaShare | Surplus | ExcessOfLoss | StopLoss, Field(discriminator="type")]
+Treaty = Annotated[QuotaShareSpec | SurplusSpec | ExcessOfLossSpec | StopLossSpec, Field(discriminator="type")]
 Programmes = dict[tuple[str, str | None], list[treaties.Treaty]]
 
 
-def check_treaties(entries: Sequence[Treaty], lines: Mapping[str, Line]) -> None:
+def check_treaties(entries: Sequence[Treaty], lines: Mapping[str, LineSpec]) -> None:
     """What can be checked without the tables."""
     for number, entry in enumerate(entries, 1):
         with located(f"reinsurance[{number}] '{entry.name}'"):
@@ -175,7 +175,7 @@ def _holders(entry: Treaty, written: Mapping[str, Sequence[str]]) -> list[tuple[
         raise InputError(f"company: '{entry.company}' is in none of the tables; {nearest(entry.company, written)}")
     companies = written if entry.company is None else [entry.company]
     holders: list[tuple[str, str | None]]
-    if entry.line is None and isinstance(entry, StopLoss):
+    if entry.line is None and isinstance(entry, StopLossSpec):
         holders = [(company, None) for company in companies if written[company]]
     else:
         holders = [(company, line) for company in companies for line in written[company] if entry.line in (None, line)]

@@ -11,7 +11,7 @@ from riskcore.life.domains import DOMAINS
 from storage.model.assets import Asset
 from storage.model.dependence import Dependence, check_dependence
 from storage.model.fields import Amount, Share
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Number, Section, Whole, as_list
 
 BASE = "base"
@@ -131,7 +131,7 @@ class Stress(Section):
 
     def reach(
         self,
-        lines: Mapping[str, Line],
+        lines: Mapping[str, LineSpec],
         assets: Mapping[str, Asset],
         obstacle: Obstacle = lambda kind, line: None,
         warn: Callable[[str], None] = lambda text: None,
@@ -166,7 +166,7 @@ class Stress(Section):
         return {kind: [name for name, why in by_line.items() if not why] for kind, by_line in reasons.items()}
 
 
-def _wrong_kind(kind: str, name: str, line: Line) -> str | None:
+def _wrong_kind(kind: str, name: str, line: LineSpec) -> str | None:
     takes = ", ".join(line.stresses)
     return None if kind in line.stresses else f"'{name}' is a {line.label()}, which takes {takes}, not {kind}"
 
@@ -189,7 +189,7 @@ def dependence_of(combined: Sequence[Stress]) -> Dependence | None:
 
 def check_stresses(
     stresses: Mapping[str, Stress],
-    lines: Mapping[str, Line],
+    lines: Mapping[str, LineSpec],
     assets: Mapping[str, Asset],
     reinsurers: Sequence[str],
     members: Callable[[Dependence], list[str]],

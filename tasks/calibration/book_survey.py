@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from riskcore.distributions import Distribution
 from storage.model.distributions import distribution_of
 from storage.model.fits import FrequencyFit, SeverityFit
-from storage.model.kinds.policy import PolicyLine
+from storage.model.kinds.policy import PolicyLineSpec
 from storage.tables import Part, read_part
 
 _MOST_DEDUCTIBLES = 10_000
@@ -28,7 +28,7 @@ class LineRequest:
     frequency: FrequencyFit | None = None
 
     @classmethod
-    def of(cls, name: str, line: PolicyLine) -> "LineRequest":
+    def of(cls, name: str, line: PolicyLineSpec) -> "LineRequest":
         severity = distribution_of(line.severity) if isinstance(line.severity, dict) else line.severity
         frequency = line.frequency if isinstance(line.frequency, FrequencyFit) else None
         return cls(name, severity, "sum_insured" if line.per_sum_insured else "amount", frequency)

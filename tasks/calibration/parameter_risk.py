@@ -9,7 +9,7 @@ import pandas as pd
 from riskcore.fitting import posterior
 from riskcore.fitting.frequency import CountFit
 from riskcore.fitting.severity import Fit
-from storage.model.kinds.policy import FrequencySets, ParameterSets, SeveritySets
+from storage.model.kinds.policy import FrequencySetsSpec, ParameterSetsSpec, SeveritySetsSpec
 from tasks.calibration.past_deductibles import PastDeductibles
 
 # A set that needs more ground-up claims than this for each of the estimate's is past sensible arithmetic.
@@ -30,37 +30,37 @@ class CountFits(NamedTuple):
 
 def parameter_sets(
     fits: Mapping[str | None, Fit], counts: CountFits | None, seen: PastDeductibles | None
-) -> ParameterSets | None:
+) -> ParameterSetsSpec | None:
     """`fits` are the severities by company, with the market's under None."""
     if not fits and not counts:
         return None
     severities = {company: _severity_sets(fit, company, seen) for company, fit in fits.items()}
-    return ParameterSets(
+    return ParameterSetsSpec(
         frequency=_frequency_sets(counts) if counts else None,
         severity=severities.get(None),
         company_severity={company: sets for company, sets in severities.items() if company is not None},
     )
 
 
-def _severity_sets(fit: Fit, company: str | None, seen: PastDeductibles | None) -> SeveritySets:
+def _severity_sets(fit: Fit, company: str | None, seen: PastDeductibles | None) -> SeveritySetsSpec:
     laws, weights = posterior.severity_sets(fit)
     factors = seen.rate_factors(laws, company) if seen else np.ones(len(laws))
     kept = np.flatnonzero(factors < _MOST_RATE_FACTOR)
-    return SeveritySets(
+    return SeveritySetsSpec(
         weights=tuple((weights[kept] / weights[kept].sum()).tolist()),
         rate_factor=tuple(factors[kept].tolist()),
         severity=tuple(laws[k].to_spec() for k in kept),
     )
 
 
-def _frequency_sets(counts: CountFits) -> FrequencySets:
+def _frequency_sets(counts: CountFits) -> FrequencySetsSpec:
     data = counts.periods["claim_count"], counts.periods["exposure"]
     if (market_cv := counts.widest.params.get("market_cv")) is None:
         rates, cvs, weights = posterior.poisson_sets(*data)
     else:
         rates, cvs, weights = posterior.negative_binomial_sets(*data, market_cv)
     factors = rates / counts.fits[0].params["rate"]
-    return FrequencySets(
+    return FrequencySetsSpec(
         weights=tuple(weights.tolist()), rate_factor=tuple(factors.tolist()), market_cv=tuple(cvs.tolist())
     )
 

@@ -15,7 +15,7 @@ from riskcore.fitting.observations import Observations
 from riskcore.fitting.severity import USUAL_FAMILIES, Fit
 from riskcore.streams import Streams
 from storage.model.fits import SeverityFit
-from storage.model.kinds.policy import ParameterSets
+from storage.model.kinds.policy import ParameterSetsSpec
 from storage.wording import place_of
 from tasks.calibration import claim_records
 from tasks.calibration.book_survey import LineRequest, Survey
@@ -35,7 +35,7 @@ class Calibration(Notes):
     rate: float | None = None
     market_cv: float | None = None
     fits: dict[str | None, Fit] = field(default_factory=dict)
-    parameter_sets: ParameterSets | None = None
+    parameter_sets: ParameterSetsSpec | None = None
 
 
 def calibrate_line(

@@ -6,8 +6,8 @@ A module has `prepare(recipe)`, and `calibrate(name, spec, past)` if the kind ca
 from importlib import import_module
 from typing import Any
 
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 
 
-def work_of(line: Line) -> Any:
+def work_of(line: LineSpec) -> Any:
     return import_module(f"{__name__}.{line.kind}")

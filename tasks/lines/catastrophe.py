@@ -8,13 +8,13 @@ import numpy as np
 
 from riskcore.catastrophes.line import CatastropheLine, claim_totals
 from riskcore.portfolio.programme import Programme
-from storage.model.kinds import catastrophe as keys
+from storage.model.kinds.catastrophe import CatastropheLineSpec
 from storage.run.events import EventFile
 from tasks.events.replay import mean_losses
 from tasks.prepare import PreparedLine, Recipe
 
 
-def prepare(recipe: Recipe[keys.CatastropheLine]) -> PreparedLine:
+def prepare(recipe: Recipe[CatastropheLineSpec]) -> PreparedLine:
     file, shock, weights = EventFile(recipe.rows), recipe.shock, recipe.by_company("weight")
     table, total = file.read(), math.fsum(weights.values())
     replayed = [mean_losses(file, table, name) for name in shock.replayed]
@@ -33,7 +33,7 @@ def prepare(recipe: Recipe[keys.CatastropheLine]) -> PreparedLine:
     return PreparedLine(line, warnings=[f"lines.{recipe.name}: {text}" for text in _doubts(recipe, line)])
 
 
-def _doubts(recipe: Recipe[keys.CatastropheLine], line: CatastropheLine) -> Iterator[str]:
+def _doubts(recipe: Recipe[CatastropheLineSpec], line: CatastropheLine) -> Iterator[str]:
     losses, cells = line.table.losses, line.outline.cells
     if None not in losses and (spared := [c for c, premium in recipe.premiums.items() if premium and c not in losses]):
         yield f"{len(spared)} company(ies), such as '{spared[0]}', have a premium in it but no row in events"

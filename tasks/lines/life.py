@@ -7,16 +7,16 @@ from riskcore.life.line import LifeLine
 from riskcore.life.market import EconomicShock
 from riskcore.life.one_year import OneYear
 from riskcore.streams import Streams
-from storage.model.kinds import life as keys
+from storage.model.kinds.life import LifeLineSpec, holdings
 from tasks.prepare import PreparedLine, Recipe
 
 
-def prepare(recipe: Recipe[keys.LifeLine]) -> PreparedLine:
+def prepare(recipe: Recipe[LifeLineSpec]) -> PreparedLine:
     name, spec, fall, shift = recipe.name, recipe.spec.life, recipe.shock.equity_fall, recipe.shock.rate_shift
     shock = EconomicShock(equity_fall=fall, rate_shift=shift) if fall or shift else None
     economy, books, checks, warnings = spec.market.build(), {}, [], []
-    for company, holdings in sorted(keys.holdings(recipe.rows).items()):
-        book = LifeBook(economy, spec.allocations[company].build(), holdings)
+    for company, held in sorted(holdings(recipe.rows).items()):
+        book = LifeBook(economy, spec.allocations[company].build(), held)
         streams = Streams(recipe.seed).under("life valuation", name, company)
         books[company] = OneYear.fit(book, spec.paths, streams, shock)
         found = books[company].check(book, spec.paths, streams)

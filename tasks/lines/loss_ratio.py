@@ -13,11 +13,11 @@ from riskcore.simulation.loss_ratio_line import LossRatioLine
 from storage.model.company_cv import FittedCompanies, cvs_of
 from storage.model.distributions import distribution_of
 from storage.model.fits import LossRatioFit
-from storage.model.kinds import loss_ratio as keys
+from storage.model.kinds.loss_ratio import LossRatioLineSpec
 from tasks.prepare import RAREST, Calibrated, Past, PreparedLine, Recipe
 
 
-def calibrate(name: str, line: keys.LossRatioLine, past: Past) -> Calibrated:
+def calibrate(name: str, line: LossRatioLineSpec, past: Past) -> Calibrated:
     from tasks.calibration.companies import fit_companies
     from tasks.calibration.loss_ratio import calibrate_ratio
 
@@ -32,7 +32,7 @@ def calibrate(name: str, line: keys.LossRatioLine, past: Past) -> Calibrated:
     return Calibrated(calibrated, {"fits": done.rows}, done.warnings)
 
 
-def prepare(recipe: Recipe[keys.LossRatioLine]) -> PreparedLine:
+def prepare(recipe: Recipe[LossRatioLineSpec]) -> PreparedLine:
     cells, company_cv, rows = recipe.cells.set_index("company").sort_index(), recipe.spec.company_cv, {}
     if isinstance(company_cv, FittedCompanies):
         fitted, noise = _forecast(company_cv, cells)

@@ -18,14 +18,14 @@ from riskcore.simulation.parameter_sets import WILD, FrequencySets, SeveritySets
 from riskcore.simulation.policy_line import PolicyLine
 from riskcore.simulation.uncertain_line import UncertainBook, UncertainLine
 from storage.model.distributions import distribution_of
-from storage.model.kinds import policy as keys
+from storage.model.kinds.policy import FittedFrequency, Frequency, FrequencySetsSpec, PolicyLineSpec
 from tasks.prepare import RAREST, Calibrated, Past, PreparedLine, Recipe
 
 Cells = dict[str, tuple[Profile, Cover, Programme]]
 _WORTH_A_WORD = 1e-3
 
 
-def calibrate(name: str, line: keys.PolicyLine, past: Past) -> Calibrated:
+def calibrate(name: str, line: PolicyLineSpec, past: Past) -> Calibrated:
     from tasks.calibration.book_survey import LineRequest
     from tasks.calibration.policy import calibrate_line
 
@@ -43,16 +43,16 @@ def calibrate(name: str, line: keys.PolicyLine, past: Past) -> Calibrated:
             company: own for company, own in sets.company_severity.items() if company not in line.company_severity
         }
         update["parameter_sets"] = sets.model_copy(update={"company_severity": fitted})
-    if isinstance(line.frequency, keys.FittedFrequency):
+    if isinstance(line.frequency, FittedFrequency):
         factors = {"market_cv": float(done.market_cv or 0.0), "company_cv": line.frequency.company_cv}
-        update["frequency"] = keys.Frequency(rate=float(done.rate or 0.0), **factors)
+        update["frequency"] = Frequency(rate=float(done.rate or 0.0), **factors)
     return Calibrated(line.model_copy(update=update), {"fits": done.rows}, done.warnings)
 
 
-def prepare(recipe: Recipe[keys.PolicyLine]) -> PreparedLine:
+def prepare(recipe: Recipe[PolicyLineSpec]) -> PreparedLine:
     cells = policy_cells(recipe)
-    frequency = recipe.spec.frequency or keys.Frequency()
-    assert isinstance(frequency, keys.Frequency)
+    frequency = recipe.spec.frequency or Frequency()
+    assert isinstance(frequency, Frequency)
     events = struck(recipe, cells)
     if recipe.spec.parameter_sets:
         return _uncertain_line(recipe, cells, frequency, events)
@@ -68,7 +68,7 @@ def prepare(recipe: Recipe[keys.PolicyLine]) -> PreparedLine:
 
 
 def _uncertain_line(
-    recipe: Recipe[keys.PolicyLine], cells: Cells, frequency: keys.Frequency, events: dict[str, Floats]
+    recipe: Recipe[PolicyLineSpec], cells: Cells, frequency: Frequency, events: dict[str, Floats]
 ) -> PreparedLine:
     spec, stated, warnings = recipe.spec, recipe.spec.parameter_sets, []
     assert stated
@@ -86,9 +86,7 @@ def _uncertain_line(
                     f"infinite or over {WILD:g} times the fitted one; such claims are capped at "
                     f"{sets.bounds.min():.3g}, and the mean and ES depend on that cap unless the policies have limits"
                 )
-    counts = stated.frequency or keys.FrequencySets(
-        weights=(1.0,), rate_factor=(1.0,), market_cv=(frequency.market_cv,)
-    )
+    counts = stated.frequency or FrequencySetsSpec(weights=(1.0,), rate_factor=(1.0,), market_cv=(frequency.market_cv,))
     books = {}
     for company, (profile, cover, programme) in cells.items():
         rated = (spec.rate or 0.0) * profile["rated_exposure"] * recipe.shock.frequency * (cover.claims > 0)
@@ -102,7 +100,7 @@ def _weights(stated: tuple[float, ...]) -> Floats:
     return np.array(stated) / math.fsum(stated)
 
 
-def policy_cells(recipe: Recipe[keys.PolicyLine]) -> Cells:
+def policy_cells(recipe: Recipe[PolicyLineSpec]) -> Cells:
     """Each company's profile, cover and programme in a policy line, band for band."""
     assert recipe.profiles
     spec, shock, profiles = recipe.spec, recipe.shock, recipe.profiles.read()
@@ -147,7 +145,7 @@ def band_premiums(profile: Profile, premium: float, rate: float | None) -> Float
     return np.zeros(len(profile))
 
 
-def struck(recipe: Recipe[keys.PolicyLine], cells: Cells) -> dict[str, Floats]:
+def struck(recipe: Recipe[PolicyLineSpec], cells: Cells) -> dict[str, Floats]:
     """By company, the totals of the stress's event; empty without one."""
     assert recipe.profiles
     shock = recipe.shock

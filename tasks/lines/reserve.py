@@ -14,7 +14,7 @@ from riskcore.reserves.payments import inflated, patterns, with_paid
 from riskcore.reserves.triangle import Triangle
 from storage.documents import Row
 from storage.model.company_cv import cvs_of
-from storage.model.kinds.reserve import ReserveLine
+from storage.model.kinds.reserve import ReserveLineSpec
 from storage.triangles.periods import DATED, month_before
 from storage.triangles.table import ages_in_months, some, triangles
 from tasks.prepare import PreparedLine, Recipe
@@ -22,7 +22,7 @@ from tasks.prepare import PreparedLine, Recipe
 _FEW_CHANGES = 30
 
 
-def prepare(recipe: Recipe[ReserveLine]) -> PreparedLine:
+def prepare(recipe: Recipe[ReserveLineSpec]) -> PreparedLine:
     keys = recipe.spec.reserve
     of = keys.of or recipe.name
     method = {"chain_ladder": _chain_ladder, "booked": _booked, "cv": _stated}[keys.chosen]
@@ -54,7 +54,7 @@ def doubts(ladder: ChainLadder, ages: Sequence[int]) -> Iterator[str]:
         yield "an origin stands at 0 and gets no reserve, though others have grown from 0"
 
 
-def _chain_ladder(recipe: Recipe[ReserveLine], follows: Follows) -> PreparedLine:
+def _chain_ladder(recipe: Recipe[ReserveLineSpec], follows: Follows) -> PreparedLine:
     keys, found, ages = recipe.spec.reserve, triangles(recipe.rows), ages_in_months(recipe.rows)
     ladders = ladders_of(list(found.values()), keys.last_sigma or "mack", keys.tail or 1.0)
     rows = [
@@ -91,7 +91,7 @@ def _chain_ladder(recipe: Recipe[ReserveLine], follows: Follows) -> PreparedLine
     return PreparedLine(line, {"reserves": rows, "reserve_fit": fit}, warnings)
 
 
-def _booked(recipe: Recipe[ReserveLine], follows: Follows) -> PreparedLine:
+def _booked(recipe: Recipe[ReserveLineSpec], follows: Follows) -> PreparedLine:
     found = triangles(recipe.rows)
     unknown = np.array([np.isnan(triangle.unpaid).any() for triangle in found.values()])
     completed = with_paid(list(found.values()))
@@ -119,7 +119,7 @@ def _booked(recipe: Recipe[ReserveLine], follows: Follows) -> PreparedLine:
     return PreparedLine(line, {"reserves": rows, "reserve_fit": list(_fit_rows(recipe, model))}, warnings)
 
 
-def _fit_rows(recipe: Recipe[ReserveLine], model: booked.Booked) -> Iterator[Row]:
+def _fit_rows(recipe: Recipe[ReserveLineSpec], model: booked.Booked) -> Iterator[Row]:
     values = model.parameters._asdict() | {"usual_outstanding": model.usual, "carry": model.carry}
     yield from ({"parameter": name, "value": value} for name, value in values.items())
     now = int((recipe.rows["start"] + recipe.rows["age"]).max())
@@ -129,7 +129,7 @@ def _fit_rows(recipe: Recipe[ReserveLine], model: booked.Booked) -> Iterator[Row
         yield {"parameter": "calendar_effect", "period": period, "value": effect}
 
 
-def _stated(recipe: Recipe[ReserveLine], follows: Follows) -> PreparedLine:
+def _stated(recipe: Recipe[ReserveLineSpec], follows: Follows) -> PreparedLine:
     keys, shock, companies = recipe.spec.reserve, recipe.shock, recipe.cells["company"].tolist()
     held = recipe.cells["reserve"].fillna(0.0).to_numpy(float)
     needed = held * (1 + shock.reserve_shortfall) * (1 + shock.claims_inflation) ** (keys.duration or 1.0)
@@ -147,7 +147,7 @@ def _stated(recipe: Recipe[ReserveLine], follows: Follows) -> PreparedLine:
     return PreparedLine(line, {"reserves": rows}, warnings)
 
 
-def _growth(recipe: Recipe[ReserveLine], found: Sequence[Triangle]) -> Floats:
+def _growth(recipe: Recipe[ReserveLineSpec], found: Sequence[Triangle]) -> Floats:
     """The factor by which a stress raises each company's outstanding claims."""
     growth = np.full(len(found), 1 + recipe.shock.reserve_shortfall)
     if rate := recipe.shock.claims_inflation:

@@ -7,9 +7,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 
 
-def outcomes_of(line: Line) -> Any:
+def outcomes_of(line: LineSpec) -> Any:
     module = f"{__name__}.{line.kind}"
     return import_module(module) if find_spec(module) else None

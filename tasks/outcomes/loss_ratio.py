@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from storage.model.kinds.loss_ratio import LossRatioLine
+from storage.model.kinds.loss_ratio import LossRatioLineSpec
 from tasks.outcomes.record import HINDSIGHT, STATED, PastYear, Record, by_company, whole_line
 
 
-def replay(name: str, line: LossRatioLine, record: Record) -> PastYear:
+def replay(name: str, line: LossRatioLineSpec, record: Record) -> PastYear:
     today, total = record.cells.set_index("company"), None
     if (sums := by_company(record.amounts())) is None:
         ratio, growth = whole_line(record)

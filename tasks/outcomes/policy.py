@@ -13,7 +13,7 @@ import pandas as pd
 from riskcore.errors import InputError
 from riskcore.portfolio.profiles import COLUMNS, TOTALS, Profile
 from storage.model.fits import SeverityFit
-from storage.model.kinds.policy import PolicyLine
+from storage.model.kinds.policy import PolicyLineSpec
 from storage.run.profiles import ProfileFile
 from storage.wording import place_of
 from tasks.calibration.claim_records import periods_of
@@ -41,7 +41,7 @@ class _Resized(ProfileFile):
         }
 
 
-def replay(name: str, line: PolicyLine, record: Record) -> PastYear:
+def replay(name: str, line: PolicyLineSpec, record: Record) -> PastYear:
     assert record.profiles
     today, total = record.cells.set_index("company")["premium"], None
     if (sums := by_company(record.amounts())) is None:

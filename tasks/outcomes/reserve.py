@@ -6,14 +6,14 @@ import pandas as pd
 from riskcore.errors import InputError
 from riskcore.reserves.chain_ladder import ladders_of
 from riskcore.reserves.payments import with_paid
-from storage.model.kinds.reserve import ReserveLine, ReserveSection
+from storage.model.kinds.reserve import ReserveLineSpec, ReserveSection
 from storage.triangles.table import triangles
 from tasks.outcomes.record import PastYear, Record
 
 _ORIGIN = ["company", "start"]
 
 
-def replay(name: str, line: ReserveLine, record: Record) -> PastYear:
+def replay(name: str, line: ReserveLineSpec, record: Record) -> PastYear:
     if line.reserve.chosen == "cv":
         raise InputError("stated reserves have no triangle to show how they developed")
     rows = record.tables["triangles"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from riskcore.streams import Streams
-from storage.model.kinds.life import CONTRACTS, LifeLine, LifeSection
+from storage.model.kinds.life import CONTRACTS, LifeLineSpec, LifeSection
 from storage.schema import validate
 from storage.tables import TableSource, read_table
 from storage.yaml_file import loads
@@ -27,7 +27,9 @@ def contracts(*rows):
 
 
 def prepare(spec, rows, shock=None):
-    return prepare_line(Recipe("savings", LifeLine(life=spec), rows[["company"]], rows, seed=1, shock=shock or Shock()))
+    return prepare_line(
+        Recipe("savings", LifeLineSpec(life=spec), rows[["company"]], rows, seed=1, shock=shock or Shock())
+    )
 
 
 def losses(prepared, n):

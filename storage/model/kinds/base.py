@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Frames = Mapping[str, "pd.DataFrame"]
 
 
-class Line(Section):
+class LineSpec(Section):
     kind: ClassVar[str]  # Also the name of its module in `tasks/lines/`.
     key: ClassVar[str]  # The key that marks a line as of this kind.
     risk: ClassVar[str] = "premium"  # The part of the year's result that it goes to.

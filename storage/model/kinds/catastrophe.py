@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field
 
 from riskcore.errors import InputError, nearest
-from storage.model.kinds.base import Frames, Line
+from storage.model.kinds.base import Frames, LineSpec
 from storage.schema import Name, Section, Whole
 from storage.tables.events import EVENTS, file_names
 
@@ -21,7 +21,7 @@ class Catastrophe(Section):
     )
 
 
-class CatastropheLine(Line):
+class CatastropheLineSpec(LineSpec):
     kind, key, risk, tables, own_table = "catastrophe", "catastrophe", "catastrophe", ("events", "premiums"), EVENTS
     treaties = ("quota_share", "excess_of_loss", "stop_loss")
     why_uncovered = "whose losses are those of whole events, and have no sums insured"

@@ -10,7 +10,7 @@ from riskcore.errors import InputError, located, nearest
 from riskcore.life.contracts import BONUS_KEYS, Contract, Holding
 from riskcore.life.domains import DOMAINS
 from riskcore.life.market import Economy
-from storage.model.kinds.base import Frames, Line
+from storage.model.kinds.base import Frames, LineSpec
 from storage.model.life import AllocationSection, MarketSection
 from storage.schema import Name, Section, Whole
 from storage.tables import Column, TableLayout
@@ -52,7 +52,7 @@ CONTRACTS = TableLayout(
 )
 
 
-class LifeLine(Line):
+class LifeLineSpec(LineSpec):
     kind, key, risk, tables, own_table = "life", "life", "life", ("contracts",), CONTRACTS
     why_uncovered = "whose loss is a change in value and not a claim"
     stresses = ("equity_fall", "rate_shift")

@@ -8,14 +8,14 @@ from pydantic import Field, Tag
 from storage.model.company_cv import FittedCompanies, StatedOrFittedCv
 from storage.model.distributions import Stated, either
 from storage.model.fits import LossRatioFit
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 
 LossRatio = Annotated[
     Annotated[Stated, Tag("Spec")] | Annotated[LossRatioFit, Tag("LossRatioFit")], either("Spec", "LossRatioFit")
 ]
 
 
-class LossRatioLine(Line):
+class LossRatioLineSpec(LineSpec):
     kind, key, tables = "loss_ratio", "loss_ratio", ("premiums", "policies")
     treaties = ("quota_share", "stop_loss")
     why_uncovered = "and has no single claims; use a quota_share or a stop_loss, or give it a frequency and a severity"

@@ -9,7 +9,7 @@ from riskcore.errors import InputError, nearest
 from storage.model.distributions import FAMILY, Spec, distribution_of, either
 from storage.model.fields import Rate, Variation, plain, refuse_percentages
 from storage.model.fits import FrequencyFit, SeverityFit
-from storage.model.kinds.base import Line
+from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Section
 
 BASES = ("amount", "sum_insured")
@@ -64,27 +64,27 @@ class _Sets(Section):
         return self
 
 
-class FrequencySets(_Sets):
+class FrequencySetsSpec(_Sets):
     market_cv: tuple[Variation, ...]
 
 
-class SeveritySets(_Sets):
+class SeveritySetsSpec(_Sets):
     severity: tuple[StatedSeverity, ...]
 
 
-class ParameterSets(Section):
+class ParameterSetsSpec(Section):
     """What a fit leaves uncertain, as weighted sets of parameters. Each scenario takes one set of each fit."""
 
-    frequency: FrequencySets | None = None
-    severity: SeveritySets | None = None
-    company_severity: dict[Name, SeveritySets] = Field({}, description="Of companies with a fit of their own.")
+    frequency: FrequencySetsSpec | None = None
+    severity: SeveritySetsSpec | None = None
+    company_severity: dict[Name, SeveritySetsSpec] = Field({}, description="Of companies with a fit of their own.")
 
 
 def _basis(severity: Spec | FittedSeverity | None) -> str:
     return severity.basis if isinstance(severity, FittedSeverity) else (severity or {}).get("basis", "amount")
 
 
-class PolicyLine(Line):
+class PolicyLineSpec(LineSpec):
     kind, key, tables, profiled = "policy", "severity", ("policies", "premiums"), True
     treaties = ("quota_share", "surplus", "excess_of_loss", "stop_loss")
     stresses = ("frequency", "severity", "damage_ratio", "market_loss", "portfolio", "reinsurer_default")
@@ -94,7 +94,7 @@ class PolicyLine(Line):
     company_severity: dict[Name, StatedSeverity] = Field(
         {}, description="Companies whose severity differs from the line's."
     )
-    parameter_sets: ParameterSets | None = Field(None, description="A run with parameter_risk fits these.")
+    parameter_sets: ParameterSetsSpec | None = Field(None, description="A run with parameter_risk fits these.")
 
     @model_validator(mode="after")
     def _one_basis(self) -> Self:

@@ -10,7 +10,7 @@ from riskcore.errors import InputError
 from riskcore.reserves.factors import LastSigma
 from storage.model.company_cv import CompanyCv
 from storage.model.fields import Variation
-from storage.model.kinds.base import Frames, Line
+from storage.model.kinds.base import Frames, LineSpec
 from storage.schema import Name, Number, Section
 from storage.tables import Table, TableSource
 from storage.triangles.table import TRIANGLES, arranged
@@ -52,7 +52,7 @@ class ReserveSection(Section):
         return self
 
 
-class ReserveLine(Line):
+class ReserveLineSpec(LineSpec):
     kind, key, risk, tables, own_table = "reserve", "reserve", "reserve", ("triangles", "premiums"), TRIANGLES
     skips_other_lines, linked, underwritten, own_step = True, False, False, "reserves"
     why_uncovered = "whose claims occurred before this year's treaties began; give its amounts net of reinsurance"

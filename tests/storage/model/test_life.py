@@ -1,7 +1,7 @@
 import pytest
 
 from riskcore.errors import InputError
-from storage.model.kinds.life import CONTRACTS, LifeLine, LifeSection, holdings
+from storage.model.kinds.life import CONTRACTS, LifeLineSpec, LifeSection, holdings
 from storage.model.life import LifeFile
 from storage.model.schema import Model
 from storage.schema import validate
@@ -30,7 +30,7 @@ def read(text):
 
 
 def check_life_lines(lines, contracts):
-    LifeLine.check_tables({name: LifeLine(life=line) for name, line in lines.items()}, {"contracts": contracts})
+    LifeLineSpec.check_tables({name: LifeLineSpec(life=line) for name, line in lines.items()}, {"contracts": contracts})
 
 
 @pytest.fixture
@@ -105,7 +105,7 @@ def test_lines_and_table_must_fit_each_other(table):
     with pytest.raises(InputError, match="same economy"):
         check_life_lines({"savings": LINE, "pensions": LINE}, table(GOOD))
     with pytest.raises(InputError, match=r"needs a contracts table"):
-        validate(Model, {"tables": {}, "lines": {"savings": LifeLine(life=LINE)}}, "model")
+        validate(Model, {"tables": {}, "lines": {"savings": LifeLineSpec(life=LINE)}}, "model")
     with pytest.raises(InputError, match="no life line"):
         lines = {"motor": {"loss_ratio": {"fit": "auto"}}}
         validate(Model, {"tables": {"premiums": "p.csv", "contracts": "c.csv"}, "lines": lines}, "model")

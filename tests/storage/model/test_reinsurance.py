@@ -7,12 +7,12 @@ from pydantic import TypeAdapter
 from riskcore.errors import InputError
 from riskcore.portfolio.programme import Programme
 from storage import yaml_file
-from storage.model.reinsurance import ExcessOfLoss, StopLoss, Treaty
+from storage.model.reinsurance import ExcessOfLossSpec, StopLossSpec, Treaty
 from storage.schema import validate
 
 
 def stop_loss(terms):
-    return validate(StopLoss, yaml_file.loads(f"{{name: s, type: stop_loss, {terms}}}", "model"), "model")
+    return validate(StopLossSpec, yaml_file.loads(f"{{name: s, type: stop_loss, {terms}}}", "model"), "model")
 
 
 def test_percentages_survive_the_run_s_record_of_the_model():
@@ -25,7 +25,7 @@ def test_percentages_survive_the_run_s_record_of_the_model():
 def test_reinsurers_reach_every_cession():
     layers = [{"retention": 1, "limit": 1}, {"retention": 2}]
     entry = {"name": "xl", "line": "x", "type": "excess_of_loss", "layers": layers, "reinsurers": {"b": 0.5, "a": 0.2}}
-    cessions = Programme.of([validate(ExcessOfLoss, entry, "model").terms()], np.zeros(1)).cessions
+    cessions = Programme.of([validate(ExcessOfLossSpec, entry, "model").terms()], np.zeros(1)).cessions
     assert [cession.reinsurers for cession in cessions] == [(("a", 0.2), ("b", 0.5))] * 2
 
 
