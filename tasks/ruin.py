@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 
 from riskcore.ruin import adjust
 from riskcore.ruin.book import QUICK, NetBook
@@ -40,12 +39,15 @@ def pooled_rows(
     capitals: Mapping[str | None, float], unpriced: Sequence[Cell], batches: Sequence[Sequence[Books]]
 ) -> list[Row]:
     """For each of these companies, all its policy lines as one stream of claims. None stands for the market."""
-    rows, lines = [], joined(batches)
+    rows, own = [], dict[str | None, list[NetBook]]()
+    for line in joined(batches):
+        for (company, _), book in line.items():
+            own.setdefault(None, []).append(book)
+            own.setdefault(company, []).append(book)
     for name, capital in capitals.items():
-        books = [book for line in lines for (company, _), book in line.items() if name in (None, company)]
         priced = not any(name in (None, company) for company, _ in unpriced)
         scope = "industry" if name is None else "company"
-        rows.append({"scope": scope, "company": name} | _figures(NetBook.pooled(books), capital, priced=priced))
+        rows.append({"scope": scope, "company": name} | _figures(NetBook.pooled(own[name]), capital, priced=priced))
     return rows
 
 
@@ -73,5 +75,5 @@ def _figures(book: NetBook, capital: float, *, priced: bool) -> Row:
         reason = adjustment.reason
         if not math.isnan(capital):
             (bracket,) = ultimate_ruin(book.table, book.loading, [capital], _BRISK)
-            row |= asdict(adjustment.sharpened(capital, bracket)) | adjustment.formulas(capital)
+            row |= vars(adjustment.sharpened(capital, bracket)) | adjustment.formulas(capital)
     return row | {"note": " ".join(filter(None, [ASSUMPTION, reason, left_out_note(book.left_out)]))}

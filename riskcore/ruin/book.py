@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.kernels import kernel
 from riskcore.portfolio.cover import Cover
 from riskcore.portfolio.programme import Programme
 from riskcore.ruin.claims import ClaimTable
@@ -83,7 +84,7 @@ class NetBook:
 
     # What follows lets a book be used as the distribution of its net claim.
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return self.expected_claims / self.rate
 
@@ -94,8 +95,7 @@ class NetBook:
         return self.table.chords().fall(x)
 
     def moment(self, k: int) -> float:
-        sizes, masses = self._atoms
-        return float((masses * (sizes / self.mean) ** k).sum()) * self.mean**k
+        return _moment(*self._atoms, 1 / self.mean, k) * self.mean**k
 
     def mgf(self, t: float) -> float:
         sizes, masses = self._atoms
@@ -106,13 +106,31 @@ class NetBook:
         return float((masses * sizes * np.exp(t * sizes)).sum()) if self._tilts(t) else math.inf
 
     def _tilts(self, t: float) -> bool:
-        return t < self.mgf_bound and t * self._atoms[0].max() < 600
+        return t < self.mgf_bound and t * self._largest < 600
+
+    @cached_property
+    def _largest(self) -> float:
+        return float(self._atoms[0].max())
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats]:
         """Two parts of the claims at their mean between two knots, and one at the knots: Simpson's rule."""
         knots = self.table.knots
         sizes, masses = self.table.atoms()
-        right = masses * (sizes - knots[:-1]) / np.diff(knots)
-        sizes, masses = np.r_[sizes, knots[:-1], knots[1:]], np.r_[2 * masses, masses - right, right] / 3
+        right = masses * (sizes - knots[:-1]) / (knots[1:] - knots[:-1])
+        at_knots = np.zeros(len(knots))
+        at_knots[:-1] += masses - right
+        at_knots[1:] += right
+        sizes, masses = np.concatenate([sizes, knots]), np.concatenate([2 * masses, at_knots]) / 3
         return sizes[masses > 0], masses[masses > 0]
+
+
+@kernel
+def _moment(sizes: Floats, masses: Floats, per_unit: float, k: int) -> float:
+    terms, total = masses.copy(), 0.0
+    for _ in range(k):
+        for i in range(len(terms)):
+            terms[i] *= sizes[i] * per_unit
+    for term in terms:
+        total += term
+    return total

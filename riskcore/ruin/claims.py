@@ -11,7 +11,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, plain
+from riskcore.kernels import kernel
 
 # Below this share of the mean the excess mean is a straight line to twelve digits.
 _FIRST_KNOT = 2.0**-40
@@ -55,15 +56,25 @@ class BrokenLine:
         falls = np.append(np.maximum(-np.diff(self.values) / np.diff(self.knots), 0.0), 0.0)
         return falls[np.searchsorted(self.knots, x, side="right") - 1]
 
-    def trapezoids(self) -> Floats:
-        return np.diff(self.knots) * (self.values[:-1] + self.values[1:]) / 2
+    def on_grid(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Its value at each edge, and its integral over each cell."""
+        heights = self.at(edges)
+        return heights, _areas(self.knots, self.values, edges, heights)
 
-    def areas(self, edges: Floats) -> Floats:
-        """The integral over each cell, summed piece by piece so that a far tail keeps its digits."""
-        inner = self.knots[: np.searchsorted(self.knots, edges[-1])]
-        points = np.sort(np.concatenate([edges, inner]), kind="stable")
-        pieces = BrokenLine(points, self.at(points)).trapezoids()
-        return np.add.reduceat(pieces, np.searchsorted(points, edges[:-1]))
+
+@kernel
+def _areas(knots: Floats, values: Floats, edges: Floats, heights: Floats) -> Floats:
+    """Summed piece by piece, so that a far tail keeps its digits."""
+    areas, k = np.empty(len(edges) - 1), 0
+    for cell in range(len(areas)):
+        x, y, area = edges[cell], heights[cell], 0.0
+        while k < len(knots) and knots[k] < edges[cell + 1]:
+            if knots[k] > x:
+                area += (knots[k] - x) * (y + values[k]) / 2
+                x, y = knots[k], values[k]
+            k += 1
+        areas[cell] = area + (edges[cell + 1] - x) * (y + heights[cell + 1]) / 2
+    return areas
 
 
 @dataclass(frozen=True)
@@ -98,11 +109,7 @@ class ClaimTable:
 
     def atoms(self) -> tuple[Floats, Floats]:
         """The mean claim between each pair of knots, and its probability."""
-        widths = np.diff(self.knots)
-        masses = np.maximum(-np.diff(self.survival), 0.0)
-        beyond_left = -np.diff(self.excess) - self.survival[1:] * widths
-        offsets = np.divide(np.clip(beyond_left, 0.0, masses * widths), masses, out=widths / 2, where=masses > 0)
-        return np.minimum(self.knots[:-1] + offsets, self.knots[1:]), masses
+        return _atoms(plain(self.knots), plain(self.excess), plain(self.survival))
 
     def chords(self) -> BrokenLine:
         return BrokenLine(self.knots, self.excess)
@@ -111,4 +118,16 @@ class ClaimTable:
         """The tangents at neighbouring knots meet at the mean claim between them."""
         corners, _ = self.atoms()
         heights = self.excess[1:] + self.survival[1:] * (self.knots[1:] - corners)
-        return BrokenLine(np.r_[0.0, corners, self.knots[-1]], np.r_[self.excess[0], heights, self.excess[-1]])
+        knots = np.concatenate([self.knots[:1], corners, self.knots[-1:]])
+        return BrokenLine(knots, np.concatenate([self.excess[:1], heights, self.excess[-1:]]))
+
+
+@kernel
+def _atoms(knots: Floats, excess: Floats, survival: Floats) -> tuple[Floats, Floats]:
+    sizes, masses = np.empty(len(knots) - 1), np.empty(len(knots) - 1)
+    for i in range(len(sizes)):
+        width, mass = knots[i + 1] - knots[i], max(survival[i] - survival[i + 1], 0.0)
+        beyond_left = excess[i] - excess[i + 1] - survival[i + 1] * width
+        offset = min(max(beyond_left, 0.0), mass * width) / mass if mass > 0 else width / 2
+        sizes[i], masses[i] = min(knots[i] + offset, knots[i + 1]), mass
+    return sizes, masses

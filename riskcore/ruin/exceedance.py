@@ -60,7 +60,7 @@ def exceedance(cover: Cover, amounts: Floats) -> tuple[Floats, Floats]:
     if not cover.claims.any() or not (chords := _chords(cover.severity)):
         return np.zeros(len(amounts)), np.zeros(len(amounts))
     terms = cover.claims, cover.scale, cover.deductible, cover.cap
-    return _exceedance(chords.first, chords.lines, *terms, amounts, np.searchsorted(amounts, cover.cap))
+    return _exceedance(chords.first, chords.lines, *terms, amounts, amounts.searchsorted(cover.cap))
 
 
 @kernel

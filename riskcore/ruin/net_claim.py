@@ -8,6 +8,7 @@ counts as if it had no yearly limit while that cuts off little; otherwise it is 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import pdtr, pdtrc
@@ -36,27 +37,24 @@ class NetClaim:
     def largest(self) -> float:
         """The most that the insurer can pay on one claim."""
         cap = self.cover.cap[self.cover.claims > 0].max(initial=0.0)
-        starts, ends, kept = self._kept_parts()
-        return float((kept * (np.clip(cap, starts, ends) - starts)).sum())
+        starts, ends, kept = self._kept_parts
+        return float((kept * np.maximum(np.minimum(cap, ends) - starts, 0.0)).sum())
 
     @property
     def rate(self) -> float:
         """The claims a year that leave the insurer something to pay."""
-        return self.cover.rate_above(self._kept_parts()[0][0]) if self.kept.any() else 0.0
+        return self.cover.rate_above(self._kept_parts[0][0]) if self.kept.any() else 0.0
 
     def exceedance(self, amounts: Floats) -> tuple[Floats, Floats]:
         """The yearly `sum of max(net - amount, 0)` and count of `net > amount`, in expectation. Amounts must ascend."""
         if not self.kept.any():
             return np.zeros(len(amounts)), np.zeros(len(amounts))
-        starts, ends, kept = self._kept_parts()
-        cover = replace(self.cover, cap=np.minimum(self.cover.cap, ends[-1]))
         claims, part = self._claims_leaving(amounts)
-        excess, count = exceedance(cover, claims)
-        if not cover.finite_moments():
+        excess, count = exceedance(self._capped, claims)
+        if not self._capped.finite_moments():
             return np.full(len(amounts), np.inf), count
-        from_start, from_end = exceedance(cover, starts)[0], exceedance(cover, ends)[0]
-        later = np.append(np.cumsum((kept * (from_start - from_end))[:0:-1])[::-1], 0.0)
-        return np.maximum(kept[part] * (excess - from_end[part]) + later[part], 0.0), count
+        from_end, later = self._beyond_parts
+        return np.maximum(self._kept_parts[2][part] * (excess - from_end[part]) + later[part], 0.0), count
 
     def after(self, layers: Sequence[Layer]) -> "NetClaim":
         """With the placed shares of these layers, which all see the present net claim, taken out."""
@@ -71,18 +69,41 @@ class NetClaim:
 
     def layer_loss(self, layer: Layer) -> float:
         """The whole layer's expected loss in a year, before its yearly terms."""
-        above_layer = [Layer(retention=layer.retention + layer.limit)] if math.isfinite(layer.limit) else []
-        return float(self.after(above_layer).exceedance(np.array([layer.retention]))[0][0])
+        if not self.kept.any():
+            return 0.0
+        capped = self
+        if math.isfinite(layer.limit):
+            (top,), _ = self._claims_leaving(np.array([layer.retention + layer.limit]))
+            below = self.edges[:-1] < top
+            capped = NetClaim(self.cover, np.append(self.edges[:-1][below], min(top, self.edges[-1])), self.kept[below])
+        return float(capped.exceedance(np.array([layer.retention]))[0][0])
 
+    @cached_property
     def _kept_parts(self) -> tuple[Floats, Floats, Floats]:
         live = self.kept > 0
         return self.edges[:-1][live], self.edges[1:][live], self.kept[live]
 
+    @cached_property
+    def _capped(self) -> Cover:
+        """At the end of the last kept part."""
+        return replace(self.cover, cap=np.minimum(self.cover.cap, self._kept_parts[1][-1]))
+
+    @cached_property
+    def _beyond_parts(self) -> tuple[Floats, Floats]:
+        """For each kept part: the yearly claims above its end, and what the insurer keeps of them."""
+        starts, ends, kept = self._kept_parts
+        above = exceedance(self._capped, self.edges)[0]
+        from_start, from_end = above[self.edges.searchsorted(starts)], above[self.edges.searchsorted(ends)]
+        later = np.zeros(len(kept))
+        later[:-1] = (kept * (from_start - from_end))[:0:-1].cumsum()[::-1]
+        return from_end, later
+
     def _claims_leaving(self, amounts: Floats) -> tuple[Floats, Ints]:
         """The largest claim that leaves each net amount, and the kept part in which it lies."""
-        starts, ends, kept = self._kept_parts()
-        floors = np.append(0.0, np.cumsum(kept * (ends - starts))[:-1])
-        part = np.searchsorted(floors, amounts, side="right") - 1
+        starts, ends, kept = self._kept_parts
+        floors = np.zeros(len(kept))
+        floors[1:] = (kept * (ends - starts))[:-1].cumsum()
+        part = floors.searchsorted(amounts, side="right") - 1
         return starts[part] + (amounts - floors[part]) / kept[part], part
 
 

@@ -18,11 +18,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, plain
 from riskcore.kernels import kernel
 from riskcore.ruin.claims import BrokenLine
 
 ABOVE, CLOSEST, BELOW = 1.0, 0.0, -1.0
+_NO_MARGINS = np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -50,34 +51,35 @@ class Equation:
 
     def below(self, line: BrokenLine) -> Floats:
         """`line` is T itself, which is needed where a cell is so wide that T collapses inside the first one."""
-        sags = np.maximum(np.diff(self.tail, 2), 0.0)
+        rises = self.tail[1:] - self.tail[:-1]
+        sags = np.maximum(rises[1:] - rises[:-1], 0.0)
         height = max(self.tail[0] - sags[0], 0.0)
         start, slope = height / (self.loading + height), 0.0
-        if height < self.tail[0] / 2 and (count := int(np.searchsorted(line.knots, self.step))) > 1:
+        if height < self.tail[0] / 2 and (count := int(line.knots.searchsorted(self.step))) > 1:
             # Pick a knot in the first cell. The drop at zero keeps R <= 0 before it, and a steep start after it.
-            heights, areas = line.values[1:count], np.cumsum(line.trapezoids()[: count - 1])
+            heights, areas = line.values[1:count], line.on_grid(line.knots[:count])[1].cumsum()
             starts = heights / (self.loading + heights)
             slopes = self.loading * starts / np.maximum(areas, 1e-30)
             kept = starts - self.step * (slopes - self.loading * starts / self.areas[0])
-            if kept[best := np.argmax(kept)] > start:
+            if kept[best := kept.argmax()] > start:
                 start, slope, sags[0] = starts[best], slopes[best], self.tail[0]
         return self._solved(BELOW, start, slope, (1 - start) * sags)
 
-    def _solved(self, side: float, start: float, slope: float = 0.0, margins: Floats | None = None) -> Floats:
-        known, owed = np.zeros((2, self.cells + len(self.tail)))
-        known[: len(self.tail)] = (1 - start) * self.tail
-        if margins is not None:
-            owed[: len(margins)] = margins
-        bends = np.maximum(-np.diff(self.areas, append=0.0), 0.0)
-        return _march(side, start, slope, known, owed, self.areas, bends, self.loading, self.step, self.cells)
+    def _solved(self, side: float, start: float, slope: float = 0.0, margins: Floats = _NO_MARGINS) -> Floats:
+        return _march(side, start, slope, margins, plain(self.tail), self.areas, self.loading, self.step, self.cells)
 
 
 @kernel
 def _march(
-    side: float, start: float, slope: float, known: Floats, owed: Floats, areas: Floats, bends: Floats,
-    loading: float, step: float, cells: int,
+    side: float, start: float, slope: float, margins: Floats, tail: Floats, areas: Floats, loading: float, step: float,
+    cells: int,
 ) -> Floats:  # fmt: skip
     """`known[n]` is the integral in R from the cells chosen so far, and `owed[n]` the margin that R needs at node n."""
+    known, owed, bends = np.zeros(cells + len(tail)), np.zeros(cells + len(tail)), np.empty(len(areas))
+    _add(known[: len(tail)], 1 - start, tail)
+    _add(owed[: len(margins)], 1.0, margins)
+    for n in range(len(areas)):
+        bends[n] = max(areas[n] - (areas[n + 1] if n + 1 < len(areas) else 0.0), 0.0)
     f = np.zeros(cells + 1)
     f[0] = start
     stiffness = loading * step + areas[0]

@@ -4,6 +4,7 @@ S is compound Poisson. The claim rate cancels, so the answer depends on the clai
 (Asmussen and Albrecher 2010).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
@@ -76,18 +77,18 @@ class _Curves:
     reach: float
     lower: Floats
     upper: Floats
-    estimates: list[Floats]
+    log_estimates: list[Floats]
 
     def at(self, capital: float) -> Bracket:
         upper = min(max(self._read(self.upper, capital), 0.0), 1.0)
         if upper < _UNDERFLOW:
             return Bracket(0.0, 0.0, 0.0)
         lower = min(max(self._read(self.lower, capital), 0.0), upper)
-        rough, better, best = (self._read(np.log(np.maximum(f, 1e-320)), capital) for f in self.estimates)
+        rough, better, best = (self._read(logs, capital) for logs in self.log_estimates)
         # Richardson's extrapolation, at the observed order, which lies between one and two.
-        ratio = np.clip((better - rough) / (best - better), 2.0, 4.0) if best != better else 4.0
-        estimate = np.exp(min(best + (best - better) / (ratio - 1), 0.0))
-        return Bracket(float(np.clip(estimate, lower, upper)), lower, upper)
+        ratio = min(max((better - rough) / (best - better), 2.0), 4.0) if best != better else 4.0
+        estimate = math.exp(min(best + (best - better) / (ratio - 1), 0.0))
+        return Bracket(min(max(estimate, lower), upper), lower, upper)
 
     def _read(self, values: Floats, capital: float) -> float:
         if capital == self.reach:
@@ -121,25 +122,25 @@ class _Ladder:
 
     def _length(self, cut: float) -> float:
         """The knot from which the excess mean stays at or below `cut`."""
-        above_cut = np.flatnonzero(self.above.values > cut)
+        above_cut = (self.above.values > cut).nonzero()[0]
         return float(self.above.knots[min(above_cut[-1] + 1, len(self.above.knots) - 1)])
 
     def _curves(self, reach: float, cells: int, cut: float) -> _Curves:
         step = reach / cells
         edges = step * np.arange(min(cells, int(self._length(cut) / step) + 8) // 4 * 4 + 9, dtype=np.float64)
         below, above = (_lowered(line, cut) for line in (self.below, self.above))
-        low_tail, low_areas = below.at(edges), below.areas(edges)
-        high_tail, high_areas = above.at(edges), above.areas(edges)
+        (low_tail, low_areas), (high_tail, high_areas) = below.on_grid(edges), above.on_grid(edges)
         # The chords are twice as far from a smooth curve as the tangents are.
         tail, areas = (2 * low_tail + high_tail) / 3, (2 * low_areas + high_areas) / 3
+        closest = []
+        for k in (1, 2, 4):
+            closest.append(Equation(self.loading, k * step, cells // k, tail, areas).closest())
+            tail, areas = tail[::2], areas[:-1:2] + areas[1::2]
         return _Curves(
             reach,
             Equation(self.loading, step, cells, low_tail, low_areas).below(below),
             Equation(self.loading, step, cells, high_tail, high_areas).above() + cut / self.loading,
-            [
-                Equation(self.loading, k * step, cells // k, tail[::k], areas.reshape(-1, k).sum(axis=1)).closest()
-                for k in (4, 2, 1)
-            ],
+            [np.log(np.maximum(f, 1e-320)) for f in reversed(closest)],
         )
 
 

@@ -79,12 +79,12 @@ class Files:
             with self._doing("write", name):
                 self._fs.pipe_file(self._path(name), whole)
 
-    def read_table(self, name: str, columns: list[str] | None = None) -> pa.Table:
+    def read_table(self, name: str, columns: list[str] | None = None, **parquet_options: Any) -> pa.Table:
         with self._doing("read", name):
             source = pa.OSFile(self.url(name)) if self.local else self._fs.open(self._path(name), cache_type="none")
             with source:
                 # ParquetFile spares the import of pyarrow.dataset, and with it pandas.
-                file = pq.ParquetFile(source, pre_buffer=not self.local)
+                file = pq.ParquetFile(source, pre_buffer=not self.local, **parquet_options)
                 table = file.read(columns, use_threads=False)
         return table if columns is None or table.column_names == list(columns) else table.select(columns)
 

@@ -34,10 +34,10 @@ class ProfileFile:
             write_zones(folder, self._zones_name, zones)
         table = _table(profiles)
         table = table.add_column(0, "line", pa.repeat(line, table.num_rows))
-        folder.write_table(self.name, table, use_dictionary=["line", "company"])
+        folder.write_table(self.name, table, use_dictionary=["line", "company"], write_statistics=False)
 
     def read(self) -> dict[str, Profile]:
-        table = RunFolder(self.location).read_table(self.name)
+        table = RunFolder(self.location).read_table(self.name, read_dictionary=["line", "company"])
         if "share" not in table.column_names:  # Runs from before co-insurance.
             table = table.append_column("share", column_of(np.ones(table.num_rows)))
         return {company: profile for company, profile, _ in _profiles(table)}
@@ -70,7 +70,8 @@ def _table(profiles: Mapping[str, Profile]) -> pa.Table:
 
 
 def _profiles(table: pa.Table) -> Iterator[tuple[str, Profile, slice]]:
-    columns, runs = [floats(table[name]) for name in COLUMNS], pc.run_end_encode(table["company"].combine_chunks())
+    columns, owners = [floats(table[name]) for name in COLUMNS], table["company"].combine_chunks().dictionary_encode()
+    names, runs = owners.dictionary.to_pylist(), pc.run_end_encode(owners.indices)
     ends = runs.run_ends.to_pylist()
-    for name, start, stop in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False):
-        yield name, Profile(np.array([column[start:stop] for column in columns])), slice(start, stop)
+    for owner, start, stop in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False):
+        yield names[owner], Profile(np.array([column[start:stop] for column in columns])), slice(start, stop)
