@@ -37,10 +37,12 @@ class Dispatch:
         self.here = True
         self._workers = workers
 
-    def submit(self, task: Callable[..., Any], *args: Any, pure: bool = False, **keywords: Any) -> Any:
+    def submit(
+        self, task: Callable[..., Any], *args: Any, pure: bool = False, priority: int = 0, **keywords: Any
+    ) -> Any:
         if not self.here:
             args, keywords = _replaced((args, keywords), self._sent)
-            return self._workers().submit(task, *args, pure=pure, **keywords)
+            return self._workers().submit(task, *args, pure=pure, priority=priority, **keywords)
         try:
             args, keywords = _replaced((args, keywords), Done.result)
             return Done(task(*args, **keywords))

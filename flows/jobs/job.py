@@ -56,6 +56,7 @@ class Job:
         self._where, self._recorder, self._cleanup = where, recorder, cleanup
         self._monitor: ClusterMonitor | None = None
         self._dispatch: Dispatch | None = None
+        self._priority = 0
 
     @property
     def client(self) -> Any:
@@ -84,7 +85,18 @@ class Job:
 
     def submit(self, task: Callable[..., Any], *args: Any) -> Any:
         """The future of `task(*args)`. Futures among the arguments are replaced by their results."""
-        return self.client.submit(task, *args, pure=False)
+        return self.client.submit(task, *args, pure=False, priority=self._priority)
+
+    def meanwhile(self, submit: Callable[[], T]) -> Callable[[], T]:
+        """Let the tasks that `submit` makes fill the workers' idle time. Call the result for their futures."""
+        if self._dispatch and self._dispatch.here:
+            return submit
+        self._priority = -1
+        try:
+            futures = submit()
+        finally:
+            self._priority = 0
+        return lambda: futures
 
     def send(self, value: Any) -> Any:
         """A future of the value, for many tasks to share."""

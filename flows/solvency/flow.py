@@ -12,13 +12,13 @@ from flows.solvency.aggregation import compare_aggregations
 from flows.solvency.book import read_book
 from flows.solvency.calibrate import calibrate
 from flows.solvency.cases import Case, Prepared, prepare
-from flows.solvency.catastrophes import catastrophe_tables
+from flows.solvency.catastrophes import ruinous_events, start_curves
 from flows.solvency.evaluate import evaluate
 from flows.solvency.headlines import publish_headlines
 from flows.solvency.inputs import read_inputs
 from flows.solvency.results import Results
 from flows.solvency.run import ModelRun, RunOptions
-from flows.solvency.ultimate_ruin import ultimate_ruin_tables
+from flows.solvency.ultimate_ruin import start_ultimate_ruin
 from riskcore.errors import InputError, located
 from storage.model.file import model_document
 from storage.report import headline_svg
@@ -87,6 +87,7 @@ def prepare_cases(run: ModelRun, cases: Sequence[Case], *, revisited: bool = Fal
         prepared = run.job.stage("prepare", prepare, run.job, cases, run.folder, keep_scenarios=keep, revisited=again)
     cost.refuse_beyond_limits(run.job, prepared, run.where, run.folder)
     add_standard_formulas(run, prepared)
+    run.awaited.extend([start_curves(run.job, prepared), start_ultimate_ruin(run.job, cases[0])])
     return prepared
 
 
@@ -108,8 +109,10 @@ def conclude(run: ModelRun, prepared: Prepared, results: Results, manifest: Mapp
     """Publish the first case as the run's result."""
     case, market = prepared.cases[0], results.priced.variant.market
     run.job.warn(*results.warnings)
-    run.tables.update(ultimate_ruin_tables(run.job, case) | dependence_tables(market.copula))
-    run.tables.update(catastrophe_tables(run.job, prepared, results) | accumulation_tables(run.job, case.book))
+    for awaited in run.awaited:
+        run.tables.update(awaited())
+    run.tables.update(dependence_tables(market.copula) | ruinous_events(run.job, prepared, results))
+    run.tables.update(accumulation_tables(run.job, case.book))
     if case.model.aggregation and "aggregation" not in run.tables:
         compare_aggregations(run, prepared, results)
     case.book.save(run.folder)

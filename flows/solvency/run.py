@@ -1,5 +1,6 @@
 """A run of a model: its options, and what its stages share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -10,6 +11,8 @@ from flows.jobs.job import Job, Where
 from flows.solvency.inputs import Inputs
 from storage.model.file import ModelFile, load_model
 from storage.run.folder import RunFolder
+
+Awaited = Callable[[], dict[str, pa.Table]]  # Waits for tables that the workers are making.
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class RunOptions:
 
 @dataclass(frozen=True)
 class ModelRun:
-    """A model's run in progress. `tables` gathers what it will publish."""
+    """A model's run in progress. It will publish `tables`, and those that are `awaited`."""
 
     job: Job
     inputs: Inputs
@@ -37,3 +40,4 @@ class ModelRun:
     where: Where
     kind: str = "solvency"
     tables: dict[str, pa.Table] = field(default_factory=dict)
+    awaited: list[Awaited] = field(default_factory=list)

@@ -4,24 +4,27 @@ import math
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from flows.jobs.job import Job
 from flows.solvency.cases import Case
+from flows.solvency.run import Awaited
 from riskcore.ruin.book import QUICK
-from storage.run.outputs import table_of
+from storage.run.outputs import tables_of
 from tasks.batches import joined
 from tasks.ruin import cell_rows, line_books, pooled_rows
 
 _COMPANIES_A_TASK = 64
 
 
-def ultimate_ruin_tables(job: Job, case: Case) -> dict[str, pa.Table]:
-    """The table by its name; nothing if the model has no policy line."""
-    return {"ultimate_ruin": job.stage("ruin", _table, job, case)} if case.book.profiles else {}
+def start_ultimate_ruin(job: Job, case: Case) -> Awaited:
+    """It needs no scenario, so it need not wait for them. A model without a policy line has no such table."""
+    if not case.book.profiles:
+        return dict
+    futures = job.meanwhile(lambda: _submit(job, case))
+    return lambda: job.stage("ruin", lambda: tables_of(ultimate_ruin=joined(job.gather(futures(), "Ultimate ruin"))))
 
 
-def _table(job: Job, case: Case) -> pa.Table:
+def _submit(job: Job, case: Case) -> list[Any]:
     cells = case.book.cells[case.book.cells["line"].isin(list(case.book.profiles))]
     capitals = case.book.companies.set_index("company")["capital"].to_dict()
     unpriced = [(cell.company, cell.line) for cell in cells.itertuples() if cell.premium == 0]
@@ -30,8 +33,7 @@ def _table(job: Job, case: Case) -> pa.Table:
     for start in range(0, len(writers), _COMPANIES_A_TASK):
         pools.append({name: capitals[name] for name in writers[start : start + _COMPANIES_A_TASK]})
     futures = [job.submit(pooled_rows, pool, unpriced, books) for pool in pools]
-    futures += [job.submit(cell_rows, batch, capitals, unpriced) for batch in books]
-    return table_of("ultimate_ruin", joined(job.gather(futures, "Ultimate ruin")))
+    return futures + [job.submit(cell_rows, batch, capitals, unpriced) for batch in books]
 
 
 def net_books(job: Job, case: Case, cells: pd.DataFrame, per_octave: int) -> list[Any]:

@@ -193,11 +193,13 @@ def _fill_windows(top: Floats, n: int, windows: np.ndarray, out: Floats) -> None
 
 def existing(estimates: Sequence[Estimate], finite: int) -> list[Estimate]:
     """A sample always has a mean and a variance. Put infinity where the loss has none, and drop errors that fail."""
+    if finite == 2:
+        return list(estimates)
     needs = {"var": 0, "mean": 1, "es": 1, "sd": 2}
     return [
         estimate._replace(
             value=estimate.value if finite >= needs[estimate.measure] else math.inf,
-            std_error=estimate.std_error if finite == 2 or estimate.measure == "var" else math.nan,
+            std_error=estimate.std_error if estimate.measure == "var" else math.nan,
         )
         for estimate in estimates
     ]
@@ -218,10 +220,11 @@ def estimates_by_row(layouts: Sequence[DigestLayout], blocks: Sequence[Floats]) 
         found = _moments(layouts, blocks)
         for index in range(len(layouts[0].levels)):
             found += _tail_measures(layouts, blocks, index)
-    return [
-        [Estimate(measure, level, float(values[row]), float(errors[row])) for measure, level, values, errors in found]
-        for row in range(len(blocks[0]))
-    ]
+    columns = (
+        [Estimate(measure, level, *pair) for pair in zip(values.tolist(), errors.tolist(), strict=True)]
+        for measure, level, values, errors in found
+    )
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _columns(blocks: Sequence[Floats], places: Iterable[int]) -> Floats:

@@ -65,7 +65,7 @@ class PolicyLine(Line):
         for company, (cover, programme) in sorted(books.items()):
             table = tables[cover.severity]
             if len(books) > MANY_COMPANIES and not exact and (found := tabled_split(cover, programme, table)):
-                cell, mean, variance = PolicyCell(programme, found.large, (found.small,)), found.mean, found.variance
+                cell, mean, variance = PolicyCell(programme, found.large, found.small), found.mean, found.variance
             else:
                 cell = PolicyCell.of(cover, programme, table, exact=exact)
                 mean, variance = map(float, cover.yearly_cumulants().sum(axis=1))

@@ -52,6 +52,8 @@ def _place(order: np.ndarray, slots: np.ndarray) -> np.ndarray:
 @kernel
 def add_reordered(values: Floats, positions: np.ndarray, total: Floats) -> None:
     """total += values[positions]"""
+    # A line's cells have left the cache by now. Read in order, they come back several times as fast as at random.
+    values = values.copy()
     for i in range(len(positions)):
         total[i] += values[positions[i]]
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.fours import four
+from riskcore.fours import four, left_over
 from riskcore.kernels import kernel
 from riskcore.simulation.bands import pay, pick_bands
 from riskcore.simulation.draws import STEP, mix, scenario_state, unit
@@ -32,11 +32,12 @@ def add_up(
     states, band_states = np.empty(_BATCH, dtype=np.uint64), np.empty(_BATCH, dtype=np.uint64)
     chances, survival, paid = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
     sums, missed, misses = np.empty((len(totals), _BATCH)), np.empty((16, 3)), 0
-    for start in range(0, len(counts), _BATCH):
-        sizes = _most_first(counts[start : start + _BATCH], order)
+    struck = _with_claims(counts)
+    for start in range(0, len(struck), _BATCH):
+        sizes = _most_first(counts, struck[start : start + _BATCH], order)
         for i in range(sizes[0]):
-            states[i] = scenario_state(key, start + order[i])
-            band_states[i] = scenario_state(band_key, start + order[i])
+            states[i] = scenario_state(key, order[i])
+            band_states[i] = scenario_state(band_key, order[i])
         sums[:] = 0.0
         for number in range(len(sizes) - 1):
             size, step = sizes[number], np.uint64(number) * STEP
@@ -51,35 +52,44 @@ def add_up(
                     if math.isnan(paid[i]):
                         if misses == len(missed):
                             missed = np.concatenate((missed, missed))
-                        missed[misses, 0], missed[misses, 1] = start + order[i], picks[i]
+                        missed[misses, 0], missed[misses, 1] = order[i], picks[i]
                         missed[misses, 2], paid[i], misses = survival[i], 0.0, misses + 1
             pay(picks, terms, paid[:size])
             _add_round(paid[:size], retained, layers, chances, sums)
         for row in range(len(totals)):
-            _add_at(order[: sizes[0]], sums[row], totals[row, start:])
+            _add_at(order[: sizes[0]], sums[row], totals[row])
     return missed[:misses]
 
 
 @kernel
-def _most_first(counts: Ints, order: np.ndarray) -> Ints:
-    """Put the scenarios in descending order of count. Returns how many have more than 0, 1, 2, ... claims."""
-    most = 0
+def _with_claims(counts: Ints) -> np.ndarray:
+    scenarios, found = np.empty(len(counts) + 1, dtype=np.uint32), np.uint64(0)
     for i in range(len(counts)):
-        most = max(most, counts[i])
+        scenarios[found] = i
+        found += np.uint64(counts[i] > 0)
+    return scenarios[:found]
+
+
+@kernel
+def _most_first(counts: Ints, scenarios: np.ndarray, order: np.ndarray) -> Ints:
+    """Put the scenarios in descending order of count. Returns how many have more than 0, 1, 2, ... claims."""
+    own, most = np.empty(len(scenarios), dtype=np.uint32), 0
+    for i in range(len(own)):
+        own[i] = counts[scenarios[i]]
+        most = max(most, own[i])
     places = np.zeros(most + 1, dtype=np.int64)
-    for group in range(len(counts) // 4):
-        for count in four(counts, group):
-            places[np.uint64(count)] += 1
-    for i in range(len(counts) // 4 * 4, len(counts)):
-        places[counts[i]] += 1
+    for group in range(len(own) // 4):
+        for count in four(own, group):
+            places[count] += 1
+    for count in left_over(own):
+        places[count] += 1
     more = 0
     for count in range(len(places) - 1, -1, -1):
         places[count], more = more, more + places[count]
     sizes = places.copy()
-    for i in range(len(counts)):
-        count = np.uint64(counts[i])
-        place = places[count]
-        order[np.uint64(place)], places[count] = i, place + 1
+    for i in range(len(own)):
+        place = places[own[i]]
+        order[np.uint64(place)], places[own[i]] = scenarios[i], place + 1
     return sizes
 
 

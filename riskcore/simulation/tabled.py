@@ -3,11 +3,13 @@
 Most of its cells have too few claims for a gamma, and a band for nearly every policy. So a cell's claims are first
 summed up, on one ladder of amounts, into a yearly count and a mean between each two rungs. All else is read off that.
 
-Its small claims are then still drawn one by one, but from a table of 1,024 equally likely amounts, each the mean of its
-stratum. That keeps the count's distribution and the mean claim. What it loses of the variance is checked.
+Only the largest claims keep their own policy's terms. Any others that no gamma stands for are still drawn one by one,
+but from a table of 1,024 equally likely amounts, each the mean of its stratum. That keeps the count's distribution and
+the mean claim. What it loses of the variance is checked.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +30,7 @@ _BITS = 10
 _AMOUNTS = 1 << _BITS
 _ODD = np.tri(6, k=-1)  # Row k has k ones.
 _RUNGS_AN_OCTAVE = 16
-# The claims a year that keep their own policy's terms, beside a table. A gamma needs more.
+# The claims a year that keep their own policy's terms, besides any that reach a layer.
 _LARGE_CLAIMS = 0.25
 _MOST_VARIANCE_LOST = 1e-3
 
@@ -39,6 +41,15 @@ class TabledClaims:
 
     rate: float
     amounts: Floats
+
+    @classmethod
+    def of(cls, sizes: Floats, rates: Floats) -> "TabledClaims":
+        """From ascending claim sizes, and how many there are of each a year."""
+        counts, costs = np.zeros((2, len(sizes) + 1))
+        counts[1:], costs[1:] = rates.cumsum(), (rates * sizes).cumsum()
+        stratum = counts[-1] / _AMOUNTS
+        so_far = np.interp(stratum * np.arange(_AMOUNTS + 1), counts, costs)
+        return cls(counts[-1], (so_far[1:] - so_far[:-1]) / stratum)
 
     def add_to(self, programme: Programme, factors: Floats, streams: Streams, totals: Floats) -> None:
         counts = draws.poisson(streams.key("tabled counts"), self.rate * factors)
@@ -74,7 +85,7 @@ class Split(NamedTuple):
     """With the mean and variance of a year of Poisson counts."""
 
     large: ClaimSource
-    small: split.SmallClaims | TabledClaims
+    small: tuple[split.Claims, ...]
     mean: float
     variance: float
 
@@ -96,23 +107,23 @@ def tabled_split(cover: Cover, programme: Programme, quantiles: QuantileTable) -
         # Claims that all pay a common limit fall above it, where they keep their lumps.
         return int(min(np.count_nonzero(above >= large) - 1, highest))
 
-    rung = rung_with(split.LARGE_CLAIMS)
-    by_gamma = rung > 0 and split.suits_a_gamma(*sums[:3, rung - 1])
-    rung = rung if by_gamma else rung_with(_LARGE_CLAIMS)
-    if rung < 1 or above[rung] > split.MOST_LARGE_CLAIMS:
+    top, gamma_top = rung_with(_LARGE_CLAIMS), rung_with(split.LARGE_CLAIMS)
+    if top < 1 or above[top] > split.MOST_LARGE_CLAIMS:
         return None
-    large = ClaimSource.of(cover, quantiles, above=rungs[rung])
-    # With the exact count of the large claims, the two parts' means add up to the whole.
-    sizes, rates = ClaimTable(rungs[: rung + 1], excess[: rung + 1], np.append(above[:rung], large.rate)).atoms()
-    moments = (rates * sizes ** np.arange(4)[:, None]).sum(axis=1)
-    if not moments[1] > 0:
-        return None
-    strata = np.linspace(0, moments[0], _AMOUNTS + 1)
-    costs = np.interp(strata, np.append(0.0, np.cumsum(rates)), np.append(0.0, np.cumsum(rates * sizes)))
-    tabled = TabledClaims(moments[0], np.diff(costs) / strata[1])
-    lost = moments[2] - strata[1] * np.square(tabled.amounts).sum()
-    if lost > _MOST_VARIANCE_LOST * (moments[2] + large.rate * rungs[rung] ** 2):
-        return None
+    by_gamma = gamma_top > 0 and split.suits_a_gamma(*sums[:3, gamma_top - 1])
+    large = ClaimSource.of(cover, quantiles, above=rungs[top])
+    # With the exact count of the large claims, the parts' means add up to the whole.
+    sizes, rates = ClaimTable(rungs[: top + 1], excess[: top + 1], np.append(above[:top], large.rate)).atoms()
+    small: list[split.Claims] = []
+    for start, stop in pairwise(sorted({0, gamma_top * by_gamma, top})):
+        moments = (rates[start:stop] * sizes[start:stop] ** np.arange(4)[:, None]).sum(axis=1)
+        if not moments[1] > 0:
+            continue
+        tabled = TabledClaims.of(sizes[start:stop], rates[start:stop])
+        lost = moments[2] - tabled.rate * np.square(tabled.amounts).mean()
+        if lost > _MOST_VARIANCE_LOST * (moments[2] + above[stop] * rungs[stop] ** 2):
+            return None
+        in_one_draw = by_gamma and not start
+        small.append(split.SmallClaims(0, *split.gamma_terms(*moments), np.ones(1), tabled) if in_one_draw else tabled)
     variance = cover.yearly_cumulants()[1].sum() if cover.unlimited_claims else sums[2, -1]
-    small = split.SmallClaims(0, *split.gamma_terms(*moments), np.ones(1), tabled) if by_gamma else tabled
-    return Split(large, small, float(mean), float(variance))
+    return Split(large, tuple(small), float(mean), float(variance))

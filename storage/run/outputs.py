@@ -1,6 +1,5 @@
 """The columns of every table that a run folder holds. A null `company` is the whole market."""
 
-import math
 from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
@@ -108,8 +107,8 @@ def table_of(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
     rows, schema = list(rows), schema_of(table)
     if unknown := set().union(*rows) - set(schema.names):
         raise KeyError(f"the table '{table}' has no column {', '.join(sorted(unknown))}")
-    cleaned = [{key: v for key, v in row.items() if not (isinstance(v, float) and math.isnan(v))} for row in rows]
-    return pa.Table.from_pylist(cleaned, schema=schema)
+    columns = [pa.array([row.get(field.name) for row in rows], field.type, from_pandas=True) for field in schema]
+    return pa.Table.from_arrays(columns, schema=schema)
 
 
 def tables_of(**rows: Iterable[Mapping[str, Any]]) -> dict[str, pa.Table]:

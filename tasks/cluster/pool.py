@@ -26,6 +26,10 @@ SETTINGS = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.comm.require-encryption": False,
     "distributed.scheduler.http.routes": [],
+    # Tasks wait at the scheduler until a worker is free. Dealt out ahead, they leave one idle at the end of each stage.
+    "distributed.scheduler.rootish-taskgroup": 10**9,
+    "distributed.scheduler.rootish-taskgroup-dependencies": 10**9,
+    "distributed.scheduler.worker-saturation": 1.0,
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }

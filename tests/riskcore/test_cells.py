@@ -223,16 +223,16 @@ def test_a_cell_of_a_wide_line_follows_the_fft_and_keeps_its_moments(severity, c
     layer, n, step = Layer(retention=150, limit=100), 400_000, 0.02 + claims / 4000
     book = random_book(np.random.default_rng(5), claims)
     cover, programme, found = tabled(book, severity, [ExcessOfLoss(name="xl", layers=(layer,))], severity is SHARE)
-    table = found.small if isinstance(found.small, TabledClaims) else found.small.singly
-    assert (table is found.small) == (table.rate < 30)
+    tables = [part if isinstance(part, TabledClaims) else part.singly for part in found.small]
+    assert (tables[0] is found.small[0]) == (tables[0].rate < 30)
     mean, variance = cover.yearly_cumulants().sum(axis=1)
     assert (found.mean, found.variance) == (pytest.approx(mean, rel=1e-6), pytest.approx(variance, rel=1e-3))
     threshold = optimize.brentq(lambda x: cover.rate_above(x) - found.large.rate, 0, 1e6, xtol=1e-12)
     small_mean = (cover.claims * cover.moments_up_to(threshold, 1)[1]).sum()
-    assert table.rate * table.amounts.mean() == pytest.approx(small_mean, abs=1e-6 * mean)
+    assert sum(table.rate * table.amounts.mean() for table in tables) == pytest.approx(small_mean, abs=1e-6 * mean)
 
     factors = gamma_factors(cv, n, Streams(2))
-    gross, ceded = PolicyCell(programme, found.large, (found.small,)).totals(factors, Streams(3))
+    gross, ceded = PolicyCell(programme, found.large, found.small).totals(factors, Streams(3))
 
     def survival(x):
         terms = zip(cover.claims, cover.scale, cover.deductible, cover.cap, strict=True)
