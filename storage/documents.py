@@ -2,13 +2,23 @@
 
 import math
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
 Row = dict[str, Any]
+K = TypeVar("K")
+V = TypeVar("V")
 
 # Under these keys "inf" is a user's name for something.
 _NAMES = ("company", "line", "other_line", "members", "title", "currency")
+
+
+def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
+    """The values under each key. Both keep the order in which they come."""
+    groups: dict[K, list[V]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
 
 
 def jsonable(value: Any) -> Any:

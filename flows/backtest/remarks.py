@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from flows.backtest.years import Year
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.wording import some
 
 _NUMBERS = re.compile(r"(?<= )[-\d.,]*\d")
@@ -31,9 +31,8 @@ def _alike(said: Iterable[tuple[int, str, str]]) -> Iterator[tuple[list[int], st
 
 
 def left_out(years: Sequence[Year]) -> list[Row]:
-    lines: dict[tuple[str, str], list[str]] = {}
-    for when, line, cause in _alike((year.year, *pair) for year in years for pair in year.left_out.items()):
-        lines.setdefault((spans(when), cause), []).append(line)
+    alike = _alike((year.year, *pair) for year in years for pair in year.left_out.items())
+    lines = grouped(((spans(when), cause), line) for when, line, cause in alike)
     return [{"lines": names, "periods": periods, "cause": cause} for (periods, cause), names in lines.items()]
 
 
@@ -43,11 +42,8 @@ def left_out_in_words(row: Row) -> str:
 
 def cautions(years: Sequence[Year]) -> list[str]:
     """What limits the test itself."""
-    lines: dict[str, set[str]] = {}
-    for year in years:
-        for caution, names in year.cautions.items():
-            lines.setdefault(caution, set()).update(names)
-    found = [f"{some(sorted(names))}: {caution}" for caution, names in lines.items()]
+    lines = grouped((caution, name) for year in years for caution, names in year.cautions.items() for name in names)
+    found = [f"{some(sorted(set(names)))}: {caution}" for caution, names in lines.items()]
     if unforeseen := sum(year.outcomes.unforeseen for year in years if year.outcomes):
         found.append(
             f"{unforeseen:,} time(s) a company had a loss in a line in which nothing was outstanding; the model gives "

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from flows import terminal
 from riskcore.backtest.breaches import SIZE
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.report.sections.backtest import RISKS, SCOPES, p_value
 
 _HEADLINES = {
@@ -17,8 +17,7 @@ _HEADLINES = {
 
 def verdicts(summary: Sequence[Row], level: float) -> list[Row]:
     """`summary` has each risk's rows with the companies' first, if their outcomes are known."""
-    risks = dict.fromkeys(row["risk"] for row in summary)
-    return [_verdict([row for row in summary if row["risk"] == risk], level) for risk in risks]
+    return [_verdict(rows, level) for rows in grouped((row["risk"], row) for row in summary).values()]
 
 
 def _verdict(rows: Sequence[Row], level: float) -> Row:

@@ -17,6 +17,7 @@ from flows.solvency.cases import Case, prepare
 from flows.solvency.inputs import Inputs
 from riskcore.errors import InputError
 from riskcore.streams import Streams
+from storage.documents import grouped
 from storage.model.schema import Model
 from storage.quarters import Quarter
 from storage.run.book import Book
@@ -120,9 +121,7 @@ def _forecast(inputs: Inputs, replays: Mapping[str, PastYear], plan: Plan, told:
         for company, scale in replay.outcomes[["company", "scale"]].itertuples(index=False)
     }
     told.blocks, told.outcomes, told.warnings = len(market.sizes), outcomes, job.warnings
-    for name, replay in replays.items():
-        for caution in replay.cautions:
-            told.cautions.setdefault(caution, []).append(name)
+    told.cautions = grouped((caution, name) for name, replay in replays.items() for caution in replay.cautions)
     in_order = [lines[place].line for place in variant.lines]
     return Forecast(told.year, market, in_order, scales, outcomes, model.simulation.all_levels)
 

@@ -6,7 +6,7 @@ from flows import terminal
 from riskcore.errors import InputError, nearest
 from riskcore.names import normal_name
 from riskcore.risk.capital import shortfall
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.locations import file_system, reading
 from storage.run.folder import MANIFEST, UNFINISHED, RunFolder
 from storage.run.series import model_name, quarter_of
@@ -127,15 +127,14 @@ def show(found: dict[str, list[Row]], root: str, company: str | None) -> None:
     ]
     header = ["folder", "kind", "title", "finished (UTC)", "required", "ratio"]
     terminal.table(f"Runs in {top}{whose}", header, rows, labels=4)
-    for model in dict.fromkeys(run["model"] for run in found["trend"]):
+    for model, trend in grouped((run["model"], run) for run in found["trend"]).items():
         quarters = [
             (
                 *(run[key] for key in ("quarter", "premium", "capital", "required_capital", "change")),
                 terminal.ratio(run["solvency_ratio"]),
                 *([] if company else [run["failing"]]),
             )
-            for run in found["trend"]
-            if run["model"] == model
+            for run in trend
         ]
         header = ["quarter", "premium", "capital", "required", "change", "ratio", *([] if company else ["short"])]
         terminal.say()

@@ -1,6 +1,5 @@
 """The figures that a comparison prints, and shows in Prefect."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ from flows import terminal
 from flows.calculators.answer import FlowAnswer
 from flows.jobs.job import Job
 from flows.solvency.summary import MARKET, show_ending
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.run.folder import RunFolder
 
 _INPUTS_A_SECTION = 5
@@ -50,14 +49,9 @@ def _show_inputs(changes: Sequence[Row]) -> None:
     if not changes:
         terminal.say("\nThe two runs have the same inputs.")
         return
-    counts: Counter[str] = Counter()
-    shown = []
     # A hash says that something changed; figures say what.
-    for row in (row for row in changes if row["section"] != "files"):
-        counts[row["section"]] += 1
-        if counts[row["section"]] <= _INPUTS_A_SECTION:
-            shown.append(row)
-    shown = shown or list(changes[:_INPUTS_A_SECTION])
+    sections = grouped((row["section"], row) for row in changes if row["section"] != "files")
+    shown = [row for rows in sections.values() for row in rows[:_INPUTS_A_SECTION]] or changes[:_INPUTS_A_SECTION]
     terminal.records("Inputs that changed", shown, labels=2)
     if len(changes) > len(shown):
         terminal.say(f" and {len(changes) - len(shown):,} more in input_changes.parquet", "dim")

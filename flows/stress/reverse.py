@@ -16,7 +16,7 @@ from flows.stress.reverse_ruin import ruin_scenarios
 from flows.stress.reverse_searches import ReverseSearch
 from riskcore.errors import located
 from riskcore.risk.reverse_stress import FIRST_SIZES, Curve
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.model.stresses import BASE
 from storage.run.outputs import columns_for, tables_of
 
@@ -70,11 +70,7 @@ class _Progress:
 
     def first_failures(self) -> dict[float, list[Whose]]:
         """By step, the targets that first fail there."""
-        found: dict[float, list[Whose]] = {}
-        for name in self.targets:
-            if step := self.curve(name).crossing().high:
-                found.setdefault(step, []).append(name)
-        return found
+        return grouped((step, name) for name in self.targets if (step := self.curve(name).crossing().high))
 
     def spent(self) -> list[_Trial]:
         """Remove and return the trials that are no target's first failure, whose files can go."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 from pydantic import BeforeValidator, Discriminator, Tag
 
 from riskcore.errors import InputError, nearest
+from storage.documents import grouped
 from storage.model.kinds.base import LineSpec
 from storage.model.kinds.catastrophe import CatastropheLineSpec
 from storage.model.kinds.life import LifeLineSpec
@@ -61,9 +62,7 @@ else:
 
 def notes(lines: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """What a reader of the claims should know of these lines, given as a manifest holds them."""
-    names: dict[str, list[str]] = {}
-    for name, line in lines.items():
-        names.setdefault(kind_of(line).note, []).append(f"'{name}'")
+    names = grouped((kind_of(line).note, f"'{name}'") for name, line in lines.items())
     return [
         note.format(" and ".join(own) if len(own) < 4 else f"{len(own)} lines") for note, own in names.items() if note
     ]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskcore.risk.capital import shortfall
-from storage.documents import Row, with_infinities
+from storage.documents import Row, grouped, with_infinities
 from storage.model.coverage import covered_risks
 from storage.model.lines import kind_of
 from storage.report.figures import combined
@@ -96,9 +96,7 @@ class ReportedRun:
 
     def _with_profit(self, rows: list[Row]) -> list[Row]:
         """Adds the expected `profit` and its error. In older runs the underwriting loss is the whole loss."""
-        errors: dict[str | None, list[float | None]] = {}
-        for row in self.rows("capital"):
-            errors.setdefault(row["company"], []).append(row["mean_std_error"])
+        errors = grouped((row["company"], row["mean_std_error"]) for row in self.rows("capital"))
         for row in self.rows("risk", line=None, basis="net", measure="mean"):
             errors.setdefault(row["company"], [row["std_error"]])
         for row in rows:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from riskcore.names import normal_name
+from storage.documents import grouped
 from storage.tables.plan import Part
 
 
@@ -38,10 +39,7 @@ def how_read(parts: Sequence[Part]) -> dict[str, Any]:
 
 def in_words(read: Mapping[str, Any], most_files: int) -> Iterator[tuple[str, str]]:
     """What `how_read` gave, as terms and their texts."""
-    by_form: dict[str, list[str]] = {}
-    for file in read["files"][:most_files]:
-        by_form.setdefault(file["read_as"], []).append(file["name"])
-    for form, names in by_form.items():
+    for form, names in grouped((file["read_as"], file["name"]) for file in read["files"][:most_files]).items():
         yield "Read", f"{', '.join(names)} ({form})"
     if len(read["files"]) > most_files:
         yield "Also read", f"{len(read['files']) - most_files:,} more files, which the JSON lists"

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from riskcore.errors import InputError
+from storage.documents import grouped
 from storage.locations import is_url
 from storage.tables.checks import misfits
 from storage.tables.files import File, find_files
@@ -101,12 +102,9 @@ def part_hash(part: Part) -> str:
 
 def file_hashes(parts: Sequence[Part], part_hashes: Sequence[str]) -> dict[str, str]:
     """A hash for each file: its SHA-256 if it is one part, else the SHA-256 of its parts' hashes."""
-    files: dict[str, list[str]] = {}
-    for part, text in zip(parts, part_hashes, strict=True):
-        files.setdefault(part.file, []).append(text)
     return {
         name: texts[0] if len(texts) == 1 else hashlib.sha256("".join(texts).encode()).hexdigest()
-        for name, texts in files.items()
+        for name, texts in grouped(zip((part.file for part in parts), part_hashes, strict=True)).items()
     }
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskcore.errors import InputError
+from storage.documents import grouped
 from storage.tables.labels import names_the_whole
 from storage.tables.layouts import TableLayout
 from storage.tables.plan import Part
@@ -122,16 +123,16 @@ def _located(part: Part, report: Report, offset: int) -> pa.Table:
 
 def _describe(rejected: pa.Table) -> list[str]:
     """A line for each distinct problem. Where there are too many, every column still gets its turn."""
-    grouped = rejected.group_by(["file", "column", "cause"], use_threads=False).aggregate([("row", "list")])
+    distinct = rejected.group_by(["file", "column", "cause"], use_threads=False).aggregate([("row", "list")])
     lines = []
     seen: Counter[str | None] = Counter()
-    for group in grouped.slice(0, 100 * MAX_LISTED).to_pylist():
+    for group in distinct.slice(0, 100 * MAX_LISTED).to_pylist():
         seen[group["column"]] += 1
         subject = f"{group['column']} " if group["column"] else ""
         text = f"{group['file']}, {_rows(group['row_list'])}: {subject}{group['cause']}"
         lines.append((seen[group["column"]], group["file"], group["row_list"][0], _clipped(text)))
     listed = [line[3] for line in sorted(sorted(lines)[:MAX_LISTED], key=lambda line: line[1:])]
-    return listed + ["and more"] * (len(grouped) > MAX_LISTED)
+    return listed + ["and more"] * (len(distinct) > MAX_LISTED)
 
 
 def _rows(rows: Sequence[int]) -> str:
@@ -145,8 +146,5 @@ def _clipped(text: str) -> str:
 
 def _few(warnings: list[str]) -> list[str]:
     """A folder of a thousand like files should not give a thousand like warnings."""
-    files: dict[str, list[str]] = {}
-    for warning in dict.fromkeys(warnings):
-        file, _, text = warning.partition(": ")
-        files.setdefault(text, []).append(file)
+    files = grouped((text, file) for file, _, text in (warning.partition(": ") for warning in dict.fromkeys(warnings)))
     return [f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {text}" for text, names in files.items()]

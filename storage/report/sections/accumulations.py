@@ -1,5 +1,6 @@
 """Where the sums insured are concentrated."""
 
+from storage.documents import grouped
 from storage.report import columns, figures
 from storage.report.blocks import PageSection, PageTable, Text
 from storage.report.run import ReportedRun
@@ -32,10 +33,8 @@ def _market(run: ReportedRun) -> PageTable | None:
 
 def accumulation_table(run: ReportedRun) -> PageTable | None:
     """Each company's largest zones. Those that are largest beside their capital come first."""
-    by_company: dict[str, list] = {}
-    for row in run.rows("accumulations", line=None):
-        if row["company"] is not None and row["zone"] is not None:
-            by_company.setdefault(row["company"], []).append(row)
+    zoned = (row for row in run.rows("accumulations", line=None) if None not in (row["company"], row["zone"]))
+    by_company = grouped((row["company"], row) for row in zoned)
     rows = [row for own in by_company.values() for row in (own[:_ZONES_A_COMPANY] if run.market else own)]
     return columns.table(
         "Each company's largest accumulations",

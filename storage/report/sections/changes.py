@@ -1,9 +1,8 @@
 """Two runs compared: why capital moved, which results changed beyond noise, and which inputs differ."""
 
-from collections import Counter
 from functools import partial
 
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.model.lines import KINDS
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Card, PageSection, PageTable, Text
@@ -168,19 +167,18 @@ def _changes(caption: str, rows: list[Row], scope: str | None) -> PageTable | No
 def input_changes(run: ReportedRun) -> PageSection | None:
     if "input_changes" not in run.table_names:
         return None
-    rows = run.rows("input_changes")
     tables = [
         columns.table(
-            f"{words.sentence(section)}: {words.counted(count, 'change')}",
-            [row for row in rows if row["section"] == section][:_A_SECTION],
+            f"{words.sentence(section)}: {words.counted(len(rows), 'change')}",
+            rows[:_A_SECTION],
             columns.text("Item", "item"),
             columns.text("Before", lambda row: _cut(row["before"])),
             columns.text("After", lambda row: _cut(row["after"])),
-            note=f"These are the first {_A_SECTION}; input_changes.parquet has them all." * (count > _A_SECTION),
+            note=f"These are the first {_A_SECTION}; input_changes.parquet has them all." * (len(rows) > _A_SECTION),
             shown=8,
             style="even",
         )
-        for section, count in Counter(row["section"] for row in rows).items()
+        for section, rows in grouped((row["section"], row) for row in run.rows("input_changes")).items()
     ]
     return PageSection("Inputs", "What changed in the inputs", tables or [Text("Nothing.")])
 

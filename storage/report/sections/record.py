@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Facts, Items, Listing, PageSection, PageTable, Text
 from storage.report.run import ReportedRun
@@ -23,7 +23,7 @@ _LONGEST_LISTING = 40_000
 
 
 def checks(run: ReportedRun) -> PageSection | None:
-    found = list(_grouped(run.manifest["warnings"]))
+    found = list(_said_once(run.manifest["warnings"]))
     if not found and not run.has("checks"):
         return None
     if len(found) > _MOST_WARNINGS:
@@ -33,12 +33,9 @@ def checks(run: ReportedRun) -> PageSection | None:
     return PageSection("Checks", title, [warned, _tally(run), _failures(run), _rejected(run)])
 
 
-def _grouped(warnings: Sequence[str]) -> Iterator[str]:
+def _said_once(warnings: Sequence[str]) -> Iterator[str]:
     """What is said of several places is said once, with all the places."""
-    places: dict[str, list[str]] = {}
-    for warning in warnings:
-        places.setdefault(warning.partition(": ")[2] or warning, []).append(warning)
-    for cause, alike in places.items():
+    for cause, alike in grouped((warning.partition(": ")[2] or warning, warning) for warning in warnings).items():
         yield alike[0] if len(alike) == 1 else f"{', '.join(one.partition(': ')[0] for one in alike)}: {cause}"
 
 
@@ -47,9 +44,8 @@ def _check(row: Row) -> str:
 
 
 def _tally(run: ReportedRun) -> PageTable | None:
-    outcomes: dict[str, list[bool | None]] = {}
-    for row in run.table("checks").select(["check", "passed"]).to_pylist() if run.has("checks") else []:
-        outcomes.setdefault(_check(row), []).append(row["passed"])
+    checked = run.table("checks").select(["check", "passed"]).to_pylist() if run.has("checks") else []
+    outcomes = grouped((_check(row), row["passed"]) for row in checked)
     rows = [{"check": check, "found": found, "mark": "bad" * (False in found)} for check, found in outcomes.items()]
     return columns.table(
         "The run's checks on itself",

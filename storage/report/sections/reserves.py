@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.report import columns, figures
 from storage.report.blocks import Beside, Card, Chart, PageSection, PageTable, Text
 from storage.report.charts.axes import Axis
@@ -40,8 +40,7 @@ def reserves(run: ReportedRun) -> PageSection | None:
 def _by_line(run: ReportedRun) -> PageTable | None:
     found = {name: run.measures("line", "gross", name) for name in ("mean", "sd", "var")}
     rows = []
-    for line in dict.fromkeys(row["line"] for row in run.rows("reserves")):
-        own = run.rows("reserves", line=line)
+    for line, own in grouped((row["line"], row) for row in run.rows("reserves")).items():
         row: Row = {"line": line, "method": _METHODS[own[0]["method"]], "companies": len(own)}
         row["outstanding"] = sum(cell["outstanding"] for cell in own)
         for name, by_line in found.items():

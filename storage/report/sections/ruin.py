@@ -2,7 +2,7 @@
 
 import pyarrow.compute as pc
 
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Block, Chart, PageSection, PageTable, Text
 from storage.report.charts.axes import Axis
@@ -69,9 +69,7 @@ def _fund(run: ReportedRun) -> PageTable | None:
 
 def _paths(run: ReportedRun) -> dict[str | None, list[Row]]:
     """Each one's years in order: the market's first, then the companies' by their last chance of ruin."""
-    paths: dict[str | None, list[Row]] = {}
-    for row in run.rows("ruin_by_year") if run.model["ruin"]["years"] > 1 else []:
-        paths.setdefault(row["company"], []).append(row)
+    paths = grouped((row["company"], row) for row in run.rows("ruin_by_year")) if run.model["ruin"]["years"] > 1 else {}
     for row in run.unmodelled:
         paths.pop(row["company"], None)
     return dict(sorted(paths.items(), key=lambda item: (item[0] is not None, -item[1][-1]["probability"])))

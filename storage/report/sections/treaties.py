@@ -2,7 +2,7 @@
 
 import math
 
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.report import columns, figures, words
 from storage.report.blocks import PageSection, PageTable, Text
 from storage.report.figures import estimate, finite, quotient
@@ -33,9 +33,7 @@ def treaties(run: ReportedRun) -> PageSection | None:
 
 def treaty_tables(run: ReportedRun) -> list[PageTable | None]:
     placements = run.rows("treaties")
-    layers: dict[tuple[str, str, int], list[Row]] = {}
-    for row in placements:
-        layers.setdefault((row["treaty"], row["type"], row["layer"]), []).append(row)
+    layers = grouped(((row["treaty"], row["type"], row["layer"]), row) for row in placements)
     total = _summed(placements)
     towers = {row["treaty"] for row in placements if (row["layer"] or 1) > 1}
     rows = [found[0] | _summed(found) | {"placements": found} for found in layers.values()]

@@ -3,11 +3,11 @@
 import posixpath
 import re
 import zipfile
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
+from storage.documents import grouped
 from storage.tables.sheets import NEVER_CALCULATED
 
 Cell = tuple[int, int]
@@ -29,10 +29,7 @@ class Markings:
 
         One that was given the results saves a true zero now and then.
         """
-        columns: dict[int, list[Cell]] = defaultdict(list)
-        for cell in formulas:
-            columns[cell[1]].append(cell)
-        for cells in columns.values():
+        for cells in grouped((column, (row, column)) for row, column in formulas).values():
             zeros = [cell for cell in cells if formulas[cell]]
             if 2 * len(zeros) >= len(cells):
                 self.faults |= dict.fromkeys(zeros, NEVER_CALCULATED)
