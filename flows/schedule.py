@@ -6,9 +6,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from riskcore.errors import InputError, nearest
+from riskcore.errors import InputError
 from storage.quarters import Calendar, Quarter
 from storage.run.folder import MANIFEST, RunFolder
+from storage.wording import check_among
 
 RECORD = "schedule.json"
 YEARS_AHEAD = 25
@@ -29,8 +30,7 @@ class Timetable(BaseModel):
     @field_validator("timezone")
     @classmethod
     def _known(cls, name: str) -> str:
-        if name not in available_timezones():
-            raise InputError(f"'{name}' is not a time zone; {nearest(name, sorted(available_timezones()))}")
+        check_among(name, sorted(available_timezones()), f"'{name}' is not a time zone")
         return name
 
     @field_validator("at")

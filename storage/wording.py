@@ -1,7 +1,9 @@
 """Words that messages, the terminal and the report share."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
+
+from riskcore.errors import InputError, nearest
 
 SIGMA_RULES = {"mack": "Mack's rule", "log_linear": "log-linear extrapolation"}
 SURPLUS_PROCESS = {
@@ -20,6 +22,12 @@ def some(names: Sequence[str], most: int = 10) -> str:
     'a, b and 2 more'
     """
     return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def check_among(name: Any, known: Collection[str], fault: str) -> None:
+    """Refuse a name that is not known, with the fault and then the nearest name that is."""
+    if name not in known:
+        raise InputError(f"{fault}; {nearest(name, known)}")
 
 
 def place_of(rows: Any) -> str:

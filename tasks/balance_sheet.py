@@ -9,11 +9,11 @@ import pandas as pd
 from riskcore.balance_sheet.assets import AssetClass, LifeEconomy, by_duration
 from riskcore.balance_sheet.reinsurers import Reinsurer
 from riskcore.distributions import Distribution
-from riskcore.errors import InputError, nearest
+from riskcore.errors import InputError
 from storage.model.distributions import distribution_of
 from storage.model.schema import Model
 from storage.run.book import Book
-from tasks.calibration.loss_history import place_of
+from storage.wording import check_among, place_of
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,6 @@ def holdings_warnings(model: Model, book: Book) -> Iterator[str]:
 def reinsurers(model: Model, book: Book, shock: SheetShock) -> Iterator[Reinsurer]:
     for name in model.reinsurers:
         listed = book.tables["reinsurers"].set_index("reinsurer")
-        if name not in listed.index:
-            raise InputError(f"reinsurance: '{name}' is not in the reinsurers table; {nearest(name, listed.index)}")
+        check_among(name, listed.index, f"reinsurance: '{name}' is not in the reinsurers table")
         terms = listed.loc[name, ["default_probability", "recovery_rate"]].tolist()
         yield Reinsurer(name, terms[0], terms[1], shock.failure.get(name, 0.0))

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from riskcore.errors import InputError, located, nearest
+from riskcore.errors import located
 from riskcore.standard_formulas import regulation_69, solvency_2
 from storage.documents import Row
 from storage.factors import BUILT_IN, Regulation69Factors, Solvency2Factors, read_factors
 from storage.locations import redact, resolve
 from storage.model.standard_formulas import StandardFormulas
 from storage.run.outputs import table_of
+from storage.wording import check_among
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,7 @@ def standard_formulas(
         with located(place):
             regime = _regime(name, resolve(own, base) if own else BUILT_IN / f"{name}.yaml")
             for line, chosen in classes.items():
-                if chosen not in regime.classes:
-                    raise InputError(f"{line}: there are no factors for '{chosen}'; {nearest(chosen, regime.classes)}")
+                check_among(chosen, regime.classes, f"{line}: there are no factors for '{chosen}'")
         if own:
             hashes[redact(own)] = hashlib.sha256(regime.factors.encode()).hexdigest()
         volumes = _with_reserves(cells, reserves, classes) if regime.second_volume == "reserve" else cells

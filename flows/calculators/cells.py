@@ -13,6 +13,7 @@ from riskcore.errors import InputError, nearest
 from riskcore.names import normal_name
 from storage.model.file import model_document
 from storage.run.folder import RunFolder
+from storage.wording import check_among
 
 
 def described(inputs: Inputs) -> dict[str, Any]:
@@ -26,8 +27,8 @@ def checked_names(inputs: Inputs, company: str | None, line: str | None) -> str 
     if company is not None and listed is not None and normal_name(company) not in set(listed["company"]):
         raise InputError(f"--company: '{company}' is not in the companies table; {nearest(company, listed['company'])}")
     name = None if line is None else normal_name(line)
-    if name is not None and name not in inputs.model.lines:
-        raise InputError(f"--line: '{name}' is not a line of {inputs.file.name}; {nearest(name, inputs.model.lines)}")
+    if name is not None:
+        check_among(name, inputs.model.lines, f"--line: '{name}' is not a line of {inputs.file.name}")
     return name
 
 
@@ -42,8 +43,6 @@ def picked(case: Case, lines: list[str], company: str | None) -> pd.DataFrame:
     cells = case.book.cells[case.book.cells["line"].isin(lines)]
     if company is None:
         return cells
-    name, writers = normal_name(company), cells["company"].unique()
-    if name not in writers:
-        where = f"'{lines[0]}'" if len(lines) == 1 else "any line that this command can use"
-        raise InputError(f"--company: '{name}' has no business in {where}; {nearest(name, writers)}")
+    name, where = normal_name(company), f"'{lines[0]}'" if len(lines) == 1 else "any line that this command can use"
+    check_among(name, cells["company"].unique(), f"--company: '{name}' has no business in {where}")
     return cells[cells["company"] == name]

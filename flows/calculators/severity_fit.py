@@ -12,7 +12,7 @@ from pydantic import Field
 
 from flows import terminal
 from flows.calculators.of_table import answer_of
-from riskcore.errors import InputError, located, nearest
+from riskcore.errors import InputError, located
 from riskcore.fitting import diagnostics
 from riskcore.fitting.candidates import FITTED_FAMILIES
 from riskcore.fitting.observations import Observations
@@ -24,7 +24,7 @@ from storage.model.fits import PriceIndex
 from storage.run.outputs import rows_from, tables_of
 from storage.schema import Date, Number, Section, validate
 from storage.tables import Table, read_columns
-from storage.wording import place_of
+from storage.wording import check_among, place_of
 from tasks.calibration import claim_records
 from tasks.calibration.fit_records import FEW_CLAIMS, doubts, failure_rows, fit_row
 
@@ -156,8 +156,7 @@ def rank(request: SeverityRequest, data: Observations, warnings: list[str]) -> S
 
 def _checked(request: SeverityRequest) -> _SeverityFlags:
     for family in request.families:
-        if family not in FITTED_FAMILIES:
-            raise InputError(f"--family: cannot fit {family!r}; {nearest(family, FITTED_FAMILIES)}")
+        check_among(family, FITTED_FAMILIES, f"--family: cannot fit {family!r}")
     if request.threshold is not None and request.families and "spliced" not in request.families:
         raise InputError("--threshold is used only by the spliced family; a gpd takes its threshold from --truncation")
     if request.price_index and not (request.period or request.date):

@@ -9,11 +9,12 @@ from flows.solvency.calibrate import calibrate
 from flows.solvency.cases import Case
 from flows.solvency.run import ModelRun
 from flows.stress.events import STATED, Events, shocked
-from riskcore.errors import InputError, located, nearest
+from riskcore.errors import InputError, located
 from riskcore.life.domains import check_ranges
 from storage.model import stresses as schema
 from storage.model.stresses import Stress
 from storage.run.profiles import ProfileFile
+from storage.wording import check_among
 from tasks import stress as work
 from tasks.balance_sheet import reinsurers
 
@@ -52,8 +53,8 @@ class Stresser:
 
     def check_companies(self, names: Sequence[str], place: str) -> None:
         known = self.base.book.companies["company"].tolist()
-        for company in (name for name in names if name not in known):
-            raise InputError(f"{place}: '{company}' is in none of the tables; {nearest(company, known)}")
+        for company in names:
+            check_among(company, known, f"{place}: '{company}' is in none of the tables")
 
     def reach(self, stress: Stress, warn: Callable[[str], None] = lambda text: None) -> Reach:
         """The lines on which each kind acts, now that the book is known."""

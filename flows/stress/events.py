@@ -8,10 +8,11 @@ from typing import Any
 from flows.jobs.job import Job
 from flows.solvency.cases import Case
 from flows.solvency.catastrophes import lines_struck
-from riskcore.errors import InputError, nearest
+from riskcore.errors import InputError
 from riskcore.portfolio.treaties import ExcessOfLoss
 from storage.model.stresses import Stress
 from storage.run.profiles import ProfileFile
+from storage.wording import check_among
 from tasks import stress as work
 from tasks.prepare import Shock, rows_of_line
 
@@ -105,8 +106,8 @@ class Events:
         if not isinstance(damage, Mapping):
             return shocked(case, lines, "damage", lambda was: min(was + damage, 1.0))
         zones = sorted({zone for line in lines for zone in self.exposure(line).zones})
-        for zone in (zone for zone in damage if zone not in zones):
-            raise InputError(f"damage_ratio: '{zone}' is the zone of no policy in these lines; {nearest(zone, zones)}")
+        for zone in damage:
+            check_among(zone, zones, f"damage_ratio: '{zone}' is the zone of no policy in these lines")
         for line in lines:
             if blank := self.exposure(line).without_zone:
                 self.job.warn(f"stresses: an event by zone spares the {blank:,.0f} '{line}' policies with no zone")

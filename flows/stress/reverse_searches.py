@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from flows.stress.cases import Stresser
-from riskcore.errors import InputError, located, nearest
+from riskcore.errors import InputError, located
 from storage.model import stresses as schema
 from storage.model.schema import Model
 from storage.model.stresses import Stress
+from storage.wording import check_among
 
 # How far each kind is turned up, unless the model's own stress goes further. A market loss is in years of premium, or
 # without a premium in multiples of capital.
@@ -90,10 +91,7 @@ class ReverseSearch:
 def _asked(model: Model, name: str) -> dict[str, list[Stress]]:
     if name in model.stresses:
         return {name: schema.parts(name, model.stresses)}
-    if name not in LIMITS:
-        raise InputError(
-            f"this is neither a stress of the model nor a kind with a size; {nearest(name, [*model.stresses, *LIMITS])}"
-        )
+    check_among(name, [*model.stresses, *LIMITS], "this is neither a stress of the model nor a kind with a size")
     if name == "rate_shift":
         return {f"{name} {way}": [Stress(rate_shift=s * LIMITS[name])] for way, s in (("down", -1), ("up", 1))}
     if name in ("asset_fall", "reinsurer_failure"):

@@ -6,12 +6,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
-from riskcore.errors import InputError, nearest
+from riskcore.errors import InputError
 from storage.model.distributions import Stated, distribution_of
 from storage.model.fits import Family
 from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Number, Section
 from storage.tables import Column, TableLayout
+from storage.wording import check_among
 
 _ASSET = Column("asset", "name", required=True)
 HOLDINGS = TableLayout(
@@ -110,7 +111,5 @@ class Asset(Section):
 def check_economies(assets: Mapping[str, Asset], lines: Mapping[str, LineSpec]) -> None:
     known = [name for name, line in lines.items() if line.economy()]
     for name, asset in assets.items():
-        if asset.economy and asset.economy not in known:
-            raise InputError(
-                f"assets.{name}: economy: '{asset.economy}' is no life line; {nearest(asset.economy, known)}"
-            )
+        if asset.economy:
+            check_among(asset.economy, known, f"assets.{name}: economy: '{asset.economy}' is no life line")

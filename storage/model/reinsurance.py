@@ -12,6 +12,7 @@ from riskcore.portfolio import treaties
 from storage.model.fields import Amount, AmountOrPercentage, Percentage, Positive, PositiveOrPercentage, Rate, Share
 from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Number, Section
+from storage.wording import check_among
 
 
 class _Cover(Section):
@@ -140,8 +141,7 @@ def check_treaties(entries: Sequence[Treaty], lines: Mapping[str, LineSpec]) -> 
             entry.terms()
             if entry.line is None:
                 continue
-            if entry.line not in lines:
-                raise InputError(f"line: '{entry.line}' is not a line of the model; {nearest(entry.line, lines)}")
+            check_among(entry.line, lines, f"line: '{entry.line}' is not a line of the model")
             if entry.type not in (line := lines[entry.line]).treaties:
                 what = "is a per-claim treaty, but" if line.treaties else "cannot cover it:"
                 raise InputError(f"{entry.type} {what} '{entry.line}' is a {line.label()} {line.why_uncovered}")

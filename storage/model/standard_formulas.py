@@ -5,8 +5,9 @@ from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from riskcore.errors import InputError, nearest
+from riskcore.errors import InputError
 from storage.schema import Name, Section, Text
+from storage.wording import check_among
 
 Classes = Annotated[dict[Name, Name], Field(min_length=1)]
 
@@ -29,14 +30,10 @@ class StandardFormulas(Section):
         if not self.regimes:
             raise InputError("needs iran-69 or solvency-2, each with its lines: {iran-69: {fire: fire}}")
         for regime in self.factors:
-            if regime not in self.regimes:
-                raise InputError(f"factors: '{regime}' is not a regime used here; {nearest(regime, self.regimes)}")
+            check_among(regime, self.regimes, f"factors: '{regime}' is not a regime used here")
         return self
 
     def check_lines(self, lines: Collection[str]) -> None:
         for regime, classes in self.regimes.items():
             for line in classes:
-                if line not in lines:
-                    raise InputError(
-                        f"standard_formulas.{regime}: '{line}' is not a line of the model; {nearest(line, lines)}"
-                    )
+                check_among(line, lines, f"standard_formulas.{regime}: '{line}' is not a line of the model")

@@ -13,6 +13,7 @@ from storage.model.dependence import Dependence, check_dependence
 from storage.model.fields import Amount, Share
 from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Number, Section, Whole, as_list
+from storage.wording import check_among
 
 BASE = "base"
 FACTORS = ("frequency", "severity", "loss_ratio")
@@ -142,8 +143,7 @@ class Stress(Section):
         it is only warned of, as long as the stress does something.
         """
         for name in self.lines or ():
-            if name not in lines:
-                raise InputError(f"lines: '{name}' is not a line of the model; {nearest(name, lines)}")
+            check_among(name, lines, f"lines: '{name}' is not a line of the model")
         reasons = {
             kind: {name: _wrong_kind(kind, name, lines[name]) or obstacle(kind, name) for name in self.lines or lines}
             for kind in self.kinds
@@ -210,8 +210,7 @@ def check_stresses(
                 with located("dependence"):
                     check_dependence(stress.dependence, members(stress.dependence))
             for other in stress.combine or ():
-                if other not in stresses:
-                    raise InputError(f"combine: '{other}' is not a stress of the model; {nearest(other, stresses)}")
+                check_among(other, stresses, f"combine: '{other}' is not a stress of the model")
     try:
         TopologicalSorter({name: stress.combine or () for name, stress in stresses.items()}).prepare()
     except CycleError as error:

@@ -12,7 +12,7 @@ from storage.tables.labels import is_statistic, is_total
 from storage.tables.layouts import SPECIAL_OPTIONS, Column, TableLayout, either
 from storage.tables.source import TableSource
 from storage.tables.synonyms import SYNONYMS
-from storage.wording import some
+from storage.wording import check_among, some
 
 _MISSPELT = 0.85  # similarity from which a header is taken for a slip of the pen
 _PERCENT = re.compile(r" ?[(\[]?(in )?[%٪][)\]]?$")
@@ -42,8 +42,7 @@ def check_keys(source: TableSource, layout: TableLayout) -> None:
             raise InputError(f"{option} has no use in {layout.name}")
     amounts = [column.name for column in layout.columns if column.amount]
     for name in source.scale if isinstance(source.scale, dict) else ():
-        if name not in amounts:
-            raise InputError(f"scale: {name!r} is not an amount of {layout.name}; {nearest(name, amounts)}")
+        check_among(name, amounts, f"scale: {name!r} is not an amount of {layout.name}")
     for option, names in (("columns", source.columns), ("constants", source.constants)):
         for name in names:
             if name not in layout.names:

@@ -13,8 +13,8 @@ from persiantools.jdatetime import JalaliDate
 from riskcore.errors import InputError
 from riskcore.fitting.observations import Observations, observe
 from storage.calendar import FIRST_GREGORIAN_YEAR
+from storage.periods import period_order
 from storage.wording import place_of
-from tasks.calibration.loss_history import period_order
 
 _MONEY = ["amount", "deductible", "sum_insured"]
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.errors import InputError, located
-from storage.periods import period_order as period_order
-from storage.periods import periods_in_years, year_of
+from storage.periods import period_order, periods_in_years, year_of
 from storage.wording import place_of
 
 _IMPLAUSIBLE_RATIO = 10

@@ -16,7 +16,8 @@ from storage.documents import Row
 from storage.model.company_cv import cvs_of
 from storage.model.kinds.reserve import ReserveLineSpec
 from storage.triangles.periods import DATED, month_before
-from storage.triangles.table import ages_in_months, some, triangles
+from storage.triangles.table import ages_in_months, triangles
+from storage.wording import some
 from tasks.prepare import PreparedLine, Recipe
 
 _FEW_CHANGES = 30

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field
 
-from riskcore.errors import InputError, located, nearest
+from riskcore.errors import InputError, located
 from riskcore.life.contracts import BONUS_KEYS, Contract, Holding
 from riskcore.life.domains import DOMAINS
 from riskcore.life.market import Economy
@@ -14,6 +14,7 @@ from storage.model.kinds.base import Frames, LineSpec
 from storage.model.life import AllocationSection, MarketSection
 from storage.schema import Name, Section, Whole
 from storage.tables import Column, TableLayout
+from storage.wording import check_among
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,9 +74,8 @@ class LifeLineSpec(LineSpec):
         contracts = tables["contracts"]
         ((name, line),) = lines.items()
         for row in contracts.drop_duplicates(["company", "line"]).itertuples(index=False):
-            if row.company not in line.life.allocations:
-                hint = nearest(row.company, line.life.allocations)
-                raise InputError(f"{_place(row)}: '{row.company}' is not in lines.{name}.life.allocations; {hint}")
+            fault = f"{_place(row)}: '{row.company}' is not in lines.{name}.life.allocations"
+            check_among(row.company, line.life.allocations, fault)
         books = holdings(contracts)
         for company in line.life.allocations:
             if company not in books:

@@ -5,19 +5,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, Tag, model_validator
 
-from riskcore.errors import InputError, nearest
+from riskcore.errors import InputError
 from storage.model.distributions import FAMILY, Spec, distribution_of, either
 from storage.model.fields import Rate, Variation, plain, refuse_percentages
 from storage.model.fits import FrequencyFit, SeverityFit
 from storage.model.kinds.base import LineSpec
 from storage.schema import Name, Section
+from storage.wording import check_among
 
 BASES = ("amount", "sum_insured")
 
 
 def _stated_severity(spec: Spec) -> Spec:
-    if (basis := spec.get("basis", "amount")) not in BASES:
-        raise InputError(f"basis cannot be {basis!r}; {nearest(basis, BASES)}")
+    basis = spec.get("basis", "amount")
+    check_among(basis, BASES, f"basis cannot be {basis!r}")
     if basis == "amount":
         refuse_percentages(spec)
     distribution_of(spec)
