@@ -1,7 +1,7 @@
 """The page: its heading, and those sections for which the run has tables."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -46,21 +46,22 @@ def _template() -> jinja2.Template:
     return environment.get_template("page.html")
 
 
-def render(run: R, sections: Sequence[Callable[[R], PageSection | None]]) -> str:
+def render(run: R, sections: Mapping[Callable[[R], PageSection | None], str | None]) -> str:
+    """`sections` gives for each the table that it needs, or None if it decides for itself whether to appear."""
     title = visible(run.manifest["title"])
     return _template().render(
         kind=_KINDS.get(run.manifest.get("kind", ""), "Report"),
         title=title,
         tab_title=escape(title),
         facts=list(_facts(run)),
-        sections=[section for build in sections if (section := _built(build, run))],
+        sections=[section for build, table in sections.items() if (section := _built(build, table, run))],
     )
 
 
-def _built(build: Callable[[R], PageSection | None], run: R) -> PageSection | None:
+def _built(build: Callable[[R], PageSection | None], table: str | None, run: R) -> PageSection | None:
     """A fault in one section must not cost a long run its results, so it is shown and warned of."""
     try:
-        return build(run)
+        return build(run) if table is None or run.has(table) else None
     except OSError:
         raise
     except Exception as error:

@@ -119,12 +119,8 @@ def _occurrences(run: Extract) -> PageTable | None:
     )
 
 
-def treaties(run: Extract) -> PageSection | None:
-    return (
-        PageSection("Reinsurance", "Reinsurance", [*treaty_tables(run), reinsurer_table(run)])
-        if run.reinsured
-        else None
-    )
+def treaties(run: Extract) -> PageSection:
+    return PageSection("Reinsurance", "Reinsurance", [*treaty_tables(run), reinsurer_table(run)])
 
 
 def stresses(run: Extract) -> PageSection | None:
@@ -203,13 +199,13 @@ def provenance(run: Extract) -> PageSection:
     return PageSection("Provenance", "About these figures", [Text(story), Facts("", facts)])
 
 
-SECTIONS: tuple[Callable[[Extract], PageSection | None], ...] = (
-    summary,
-    capital,
-    trend,
-    lines,
-    treaties,
-    stresses,
-    place,
-    provenance,
-)
+SECTIONS: dict[Callable[[Extract], PageSection | None], str | None] = {
+    summary: None,
+    capital: "capital",
+    trend: None,
+    lines: None,
+    treaties: "treaties",
+    stresses: None,
+    place: None,
+    provenance: None,
+}

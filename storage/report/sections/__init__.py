@@ -1,4 +1,4 @@
-"""The report's sections, in order. Each gives None for a run that lacks its tables."""
+"""The report's sections in order, each with the table that it needs, or None if it looks for itself."""
 
 from storage.report.sections.accumulations import accumulations
 from storage.report.sections.allocation import allocation
@@ -11,7 +11,7 @@ from storage.report.sections.companies import companies
 from storage.report.sections.dependence import aggregation, dependence
 from storage.report.sections.fits import fits, severity
 from storage.report.sections.life import life, life_optima
-from storage.report.sections.record import checks, provenance
+from storage.report.sections.record import checks, provenance, tables
 from storage.report.sections.reinsurers import reinsurers
 from storage.report.sections.reserves import chain_ladder, reserves
 from storage.report.sections.retention import retention
@@ -19,41 +19,42 @@ from storage.report.sections.ruin import ruin
 from storage.report.sections.stresses import reverse_stress, stresses
 from storage.report.sections.summary import summary
 from storage.report.sections.surplus import surplus
-from storage.report.sections.tables import tables
 from storage.report.sections.treaties import treaties
 from storage.report.sections.trend import trend
 from storage.report.sections.variation import variation
 
-_OF_A_MARKET = (
-    summary,
-    companies,
-    trend,
-    capital,
-    claims,
-    allocation,
-    catastrophes,
-    dependence,
-    aggregation,
-    fits,
-    variation,
-    reserves,
-    accumulations,
-    treaties,
-    reinsurers,
-    ruin,
-    stresses,
-    reverse_stress,
-)
-_OF_OTHER_FLOWS = (
-    severity,
-    surplus,
-    retention,
-    chain_ladder,
-    life,
-    life_optima,
-    movement,
-    result_changes,
-    input_changes,
-)
-_OF_A_BACKTEST = (verdict, premium_breaches, reserve_breaches)
-SECTIONS = (*_OF_A_MARKET, *_OF_A_BACKTEST, *_OF_OTHER_FLOWS, checks, tables, provenance)
+SECTIONS = {
+    summary: "solvency",
+    companies: None,
+    trend: None,
+    capital: "capital",
+    claims: "risk",
+    allocation: "allocation",
+    catastrophes: "occurrence",
+    dependence: None,
+    aggregation: "aggregation",
+    fits: "fits",
+    variation: "companies_fit",
+    reserves: "reserves",
+    accumulations: "accumulations",
+    treaties: "treaties",
+    reinsurers: "reinsurers",
+    ruin: None,
+    stresses: "stress_summary",
+    reverse_stress: None,
+    verdict: "backtest",
+    premium_breaches: None,
+    reserve_breaches: None,
+    severity: "qq",
+    surplus: None,
+    retention: None,
+    chain_ladder: "origins",
+    life: "life",
+    life_optima: None,
+    movement: None,
+    result_changes: "result_changes",
+    input_changes: None,
+    checks: None,
+    tables: None,
+    provenance: None,
+}

@@ -8,9 +8,7 @@ from storage.report.run import ReportedRun
 _ZONES_A_COMPANY = 3
 
 
-def accumulations(run: ReportedRun) -> PageSection | None:
-    if not run.has("accumulations"):
-        return None
+def accumulations(run: ReportedRun) -> PageSection:
     story = (
         "One earthquake or flood strikes a zone's policies together, which independent claims do not show. These are "
         "the sums insured before deductibles, limits and reinsurance, in the lines whose policies have zones."

@@ -8,7 +8,7 @@ from storage.report.run import ReportedRun
 
 
 def allocation(run: ReportedRun) -> PageSection | None:
-    if not run.has("allocation") or not (tables := [t for scope in ("line", "company") if (t := _table(run, scope))]):
+    if not (tables := [t for scope in ("line", "company") if (t := _table(run, scope))]):
         return None
     story = (
         f"In the worst {figures.level(1 - run.level)} of the market's years, what a line or company pays above its "

@@ -31,9 +31,7 @@ def p_value(value: float) -> str:
     return "below 0.001" if value < 0.001 else f"{value:.2f}" if value >= 0.1 else f"{value:.3f}"
 
 
-def verdict(run: ReportedRun) -> PageSection | None:
-    if not run.has("backtest"):
-        return None
+def verdict(run: ReportedRun) -> PageSection:
     answer = run.answer
     cards = [
         Card(

@@ -12,9 +12,7 @@ from storage.report.run import ReportedRun
 _RISKS = {risk: words.sentence(name) for risk, name in NAMES.items()}
 
 
-def capital(run: ReportedRun) -> PageSection | None:
-    if not run.has("capital"):
-        return None
+def capital(run: ReportedRun) -> PageSection:
     story = (
         f"Standalone is the loss from one risk by itself in a {figures.one_in(run.capital_level)} year. Bad years of "
         "different risks need not coincide, so the whole loss is usually less than their sum, and the difference is "

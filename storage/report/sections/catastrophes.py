@@ -13,9 +13,7 @@ from storage.report.run import ReportedRun
 _CURVES = {"occurrence": "Largest occurrence", "aggregate": "Whole year"}
 
 
-def catastrophes(run: ReportedRun) -> PageSection | None:
-    if not run.has("occurrence"):
-        return None
+def catastrophes(run: ReportedRun) -> PageSection:
     lines = dict.fromkeys(row["line"] for row in run.rows("occurrence", company=None))
     blocks = [block for line in lines for block in _of_line(run, line)]
     return PageSection("Catastrophes", "When one event strikes the whole market", blocks)

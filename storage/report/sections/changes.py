@@ -99,9 +99,7 @@ def _by_company(run: ReportedRun) -> PageTable | None:
     )
 
 
-def result_changes(run: ReportedRun) -> PageSection | None:
-    if not run.has("result_changes"):
-        return None
+def result_changes(run: ReportedRun) -> PageSection:
     level = run.answer["after"]["capital_level"]
     lines = [
         row

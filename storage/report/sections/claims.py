@@ -23,9 +23,7 @@ _ATOM = 0.05
 _LEAST_BEYOND = 5
 
 
-def claims(run: ReportedRun) -> PageSection | None:
-    if not run.has("risk"):
-        return None
+def claims(run: ReportedRun) -> PageSection:
     mean, var, es = (run.claims("net", measure) for measure in ("mean", "var", "es"))
     after = " after reinsurance" * run.reinsured
     story = (

@@ -145,9 +145,7 @@ def _copula_fits(run: ReportedRun) -> list[Block]:
     return [ranking, parameters, None if run.model else Listing("For a model file", f"dependence: {best['model']}")]
 
 
-def aggregation(run: ReportedRun) -> PageSection | None:
-    if not run.has("aggregation"):
-        return None
+def aggregation(run: ReportedRun) -> PageSection:
     basis, var = compared(run)
     es = {
         row["method"]: {"es": row["value"], "es_error": row["std_error"]}

@@ -63,7 +63,7 @@ def with_aic_gaps(rows: list[Row]) -> list[Row]:
 
 def fits(run: ReportedRun) -> PageSection | None:
     """The fits of a model's lines."""
-    if not run.has("fits") or run.has("qq"):
+    if run.has("qq"):
         return None
     rows = []
     for _, group in groupby(run.rows("fits"), lambda row: (row["line"], row["company"], row["quantity"])):
@@ -95,10 +95,8 @@ def _rejected(row: Row) -> bool:
     return row["p_ad"] is not None and row["p_ad"] < _REJECTED
 
 
-def severity(run: ReportedRun) -> PageSection | None:
+def severity(run: ReportedRun) -> PageSection:
     """The severity calculator's ranking and plots."""
-    if not run.has("qq"):
-        return None
     rows = with_aic_gaps(run.rows("fits"))
     best, fitted = rows[0], [row for row in rows if not row["failure"]]
     censored = f", {run.answer['censored']:,} of them censored" if run.answer.get("censored") else ""

@@ -26,9 +26,7 @@ def _risk(row: Row, key: str, paths: int) -> str:
     return figures.chance(row[key], 1 - 0.05 ** (1 / paths) if simulated else None)
 
 
-def life(run: ReportedRun) -> PageSection | None:
-    if not run.has("life"):
-        return None
+def life(run: ReportedRun) -> PageSection:
     own, grid, paths = run.rows("life")[0], run.rows("life_allocations"), run.answer["scenarios"]
     best = {key: run.row("life_optima", varied=None, minimises=key) for key in _RISKS}
     risks = [

@@ -8,6 +8,7 @@ from storage.documents import Row, grouped
 from storage.report import columns, figures, words
 from storage.report.blocks import Beside, Facts, Items, Listing, PageSection, PageTable, Text
 from storage.report.run import ReportedRun
+from storage.tables.account import in_words
 
 _CHECKS = {
     "gross_mean": "Simulated mean claims agree with the formula",
@@ -18,6 +19,7 @@ _CHECKS = {
     "life_position": "A life book's fit gives today's value",
 }
 _MOST_WARNINGS = 200
+_MOST_FILES = 40
 _LONGEST_LIST = 60
 _LONGEST_LISTING = 40_000
 
@@ -87,6 +89,14 @@ def _rejected(run: ReportedRun) -> PageTable | None:
         columns.text("Cause", "cause"),
         note="These are the first ten; rejected.parquet has them all." * (len(table) > 10),
     )
+
+
+def tables(run: ReportedRun) -> PageSection | None:
+    if not (read := run.manifest.get("tables_read")):
+        return None
+    facts = [Facts(name, list(in_words(one, _MOST_FILES))) for name, one in read.items()]
+    story = Text("A column that is not read counts for nothing.")
+    return PageSection("Tables", "How each table was read", [story, *facts])
 
 
 def provenance(run: ReportedRun) -> PageSection:

@@ -6,9 +6,7 @@ from storage.report.figures import quotient
 from storage.report.run import ReportedRun
 
 
-def reinsurers(run: ReportedRun) -> PageSection | None:
-    if not run.has("reinsurers"):
-        return None
+def reinsurers(run: ReportedRun) -> PageSection:
     story = (
         "A reinsurer that defaults does so for all its cedants in the same year, and then pays only its recovery rate "
         "of that year's recoveries. Treaties that name no reinsurer are assumed to pay."

@@ -17,9 +17,7 @@ _ERRORS = columns.amounts("Mack s.e.", "mack_std_error"), columns.amounts("One-y
 _MEANING = "Mack's standard error is of the whole run-off. The one-year error is of next year's change in the estimate."
 
 
-def reserves(run: ReportedRun) -> PageSection | None:
-    if not run.has("reserves"):
-        return None
+def reserves(run: ReportedRun) -> PageSection:
     cells = sorted(run.rows("reserves"), key=lambda row: -abs(row["outstanding"]))
     lines = _by_line(run)
     by_company = columns.table(
@@ -80,9 +78,7 @@ def _effects(run: ReportedRun) -> Chart | None:
     )
 
 
-def chain_ladder(run: ReportedRun) -> PageSection | None:
-    if not run.has("origins"):
-        return None
+def chain_ladder(run: ReportedRun) -> PageSection:
     answer = run.answer
     errors = [(figures.amount(answer["mack_std_error"]), "to the end of the run-off")]
     errors.append((figures.amount(answer["one_year_std_error"]), "over one year"))

@@ -22,9 +22,7 @@ _NAMED = 4
 _SHORT_HISTORY = 30
 
 
-def summary(run: ReportedRun) -> PageSection | None:
-    if not run.has("solvency"):
-        return None
+def summary(run: ReportedRun) -> PageSection:
     if not run.companies:
         return not_modelled()
     cards = Beside([_need(run), _short(run), _drivers(run), _confidence(run)])

@@ -17,9 +17,7 @@ TYPES = {
 _SUMS = ("expected_premium", "commission", "expected_recovery")
 
 
-def treaties(run: ReportedRun) -> PageSection | None:
-    if not run.reinsured:
-        return None
+def treaties(run: ReportedRun) -> PageSection:
     (gross, one), (net, other) = (run.claims(basis, "var") for basis in ("gross", "net"))
     saved = estimate(gross - net, figures.combined(one, other))
     story = f"Reinsurance takes {saved} off the market's claims in a {figures.one_in(run.level)} year."

@@ -8,9 +8,7 @@ from storage.report.charts.svg import COLOURS
 from storage.report.run import ReportedRun
 
 
-def variation(run: ReportedRun) -> PageSection | None:
-    if not run.has("companies_fit"):
-        return None
+def variation(run: ReportedRun) -> PageSection:
     rows = sorted((row for row in run.rows("companies_fit") if row["premium"] > 0), key=lambda row: -row["premium"])
     story = (
         "Each company's loss ratio is the market's, times its <i>level</i>, times its own variation. Both were fitted "

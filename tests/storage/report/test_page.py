@@ -238,7 +238,7 @@ def test_a_fault_in_one_section_is_shown_and_costs_nothing_else(market, monkeypa
         return 1 / 0
 
     written = {}
-    monkeypatch.setattr("storage.report.sections.SECTIONS", (broken_part, *SECTIONS))
+    monkeypatch.setattr("storage.report.sections.SECTIONS", {broken_part: None} | SECTIONS)
     monkeypatch.setattr(market, "write_bytes", written.__setitem__)
     with pytest.warns(RuntimeWarning, match="Broken part"):
         write_report(market, market.manifest())
