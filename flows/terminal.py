@@ -31,7 +31,7 @@ def error(text: str) -> None:
     note(f"Error: {text}", "red")
 
 
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], *, labels: int = 1) -> None:
+def table(title: str, header: Sequence[str], rows: Iterable[Iterable[object]], *, labels: int = 1) -> None:
     """A table whose first `labels` columns are words and whose others are figures."""
     grid = Table(box=None, header_style="dim")
     for index, name in enumerate(header):

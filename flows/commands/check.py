@@ -13,16 +13,22 @@ def check(
     model: ModelFile, scenarios: Scenarios = None, as_of: AsOf = None, workers: Workers = None, as_json: Json = False
 ) -> None:
     """Check a model and its tables, and estimate the run's time, memory and disk."""
-    from flows.solvency.cost import size
     from flows.solvency.dry_run import check_model
     from flows.solvency.flow import RunOptions
 
     found = check_model(model, RunOptions(scenarios=scenarios, as_of=as_of, where=Where(workers)))
-    if as_json:
-        terminal.print_json(found)
-        return
-    for name, read in found.get("tables_read", {}).items():
-        _say_how_read(name, read)
+    terminal.answer(found, as_json, _show)
+
+
+def _show(found: dict[str, Any]) -> None:
+    from flows.solvency.cost import size
+    from storage.tables.account import in_words
+
+    for table, read in found.get("tables_read", {}).items():
+        terminal.say(table, "bold")
+        for term, text in in_words(read, _MOST_FILES):
+            terminal.say(f"  {term}: {text}")
+        terminal.say()
     header = ["line", "kind", "companies", "policies", "premium", "expected loss"]
     terminal.table(found["title"], header, [list(line.values()) for line in found["lines"]], labels=2)
     if zones := found.get("accumulations"):
@@ -36,12 +42,3 @@ def check(
         f"{found['workers']} worker(s), after start-up and reading, with {size(found['memory_bytes_per_worker'])} of "
         f"memory each and {size(found['disk_bytes'])} of disk."
     )
-
-
-def _say_how_read(table: str, read: dict[str, Any]) -> None:
-    from storage.tables.account import in_words
-
-    terminal.say(table, "bold")
-    for term, text in in_words(read, most_files=_MOST_FILES):
-        terminal.say(f"  {term}: {text}")
-    terminal.say()

@@ -10,11 +10,11 @@ from flows.jobs.job import Where, warming
 
 
 def compare(
-    before: Annotated[str, typer.Argument(help="The earlier run's folder.", show_default=False)],
-    after: Annotated[str, typer.Argument(help="The later run's folder.", show_default=False)],
+    before: Annotated[str, typer.Argument(help="The earlier run's folder.")],
+    after: Annotated[str, typer.Argument(help="The later run's folder.")],
     out: Out = None,
     scenarios: Annotated[
-        int | None, typer.Option("--scenarios", min=1, help="Simulated years of each step. Default: the later run's.")
+        int | None, typer.Option(min=1, help="Simulated years of each step. Default: the later run's.")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

@@ -7,6 +7,7 @@ import typer
 
 from flows import terminal
 from flows.commands.options import Json, NoPrefect, Out, Scheduler, Seed, Workers
+from flows.jobs.job import Where, warming
 from riskcore.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,9 +22,9 @@ _FIGURES = {
 
 
 def life(
-    path: Annotated[str, typer.Argument(metavar="FILE", help="The life file.", show_default=False)],
+    path: Annotated[str, typer.Argument(metavar="FILE", help="The life file.")],
     scenarios: Annotated[
-        int | None, typer.Option("--scenarios", min=100, max=10**9, help="Simulated paths, in place of the file's.")
+        int | None, typer.Option(min=100, max=10**9, help="Simulated paths, in place of the file's.")
     ] = None,
     seed: Seed = None,
     out: Out = None,
@@ -38,8 +39,6 @@ def life(
             raise InputError("--workers and --scheduler are for the search over allocations, which needs --out DIR")
         document = _at_once(_read(path, scenarios, seed))
     else:
-        from flows.jobs.job import Where, warming
-
         with warming(Where(workers, scheduler, not no_prefect)) as where:
             file = _read(path, scenarios, seed)
             from flows.calculators.life_strategy import run_strategy
@@ -87,20 +86,19 @@ def _show(document: dict[str, Any]) -> None:
     if document["arbitrage"]:
         terminal.say("Arbitrage: the contract is worth more than its premium even without a terminal bonus.", "red")
     if "optima" in document:
-        terminal.say()
-        terminal.table(
-            "Allocations of least risk",
-            ["Minimises", "Cash", "Equity", "Bonds", "Shortfall probability", "Expected deficit", "Fair bonus rate"],
-            [
-                [
-                    row["minimises"].replace("_", " "),
-                    *(f"{row[asset]:.1%}" for asset in ("cash", "equity", "bonds")),
-                    *(row[key] for key in list(_FIGURES)[:3]),
-                ]
-                for row in document["optima"]
-                if row["varied"] is None
-            ],
+        terminal.records(
+            "Allocations of least risk", [_optimum(row) for row in document["optima"] if not row["varied"]]
         )
+
+
+def _optimum(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "Minimises": row["minimises"].replace("_", " "),
+        **{asset.title(): f"{row[asset]:.1%}" for asset in ("cash", "equity", "bonds")},
+        "Shortfall probability": row["shortfall_probability"],
+        "Expected deficit": row["expected_deficit"],
+        "Fair bonus rate": row["fair_bonus_rate"],
+    }
 
 
 def _error(value: float | None) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="The model file.", show_default=False)]
+ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="The model file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; progress goes to standard error.")]
 Out = Annotated[
     str | None, typer.Option("--out", metavar="DIR", help="The run folder: a path or a URL such as s3://bucket/run.")
@@ -20,8 +20,3 @@ Scheduler = Annotated[
 ]
 NoPrefect = Annotated[bool, typer.Option("--no-prefect", help="Run the same stages without recording them in Prefect.")]
 Port = Annotated[int, typer.Option("--port", min=0, max=65535, help="The UI's port on 127.0.0.1; 0 picks a free one.")]
-
-# The two fits.
-KeptRows = Annotated[str | None, typer.Option("--where", metavar="ROWS", help="Keep these rows: '{line: fire}'.")]
-Bootstrap = Annotated[int, typer.Option("--bootstrap", min=0, help="Replicates behind each p-value; 0 for none.")]
-BootstrapSeed = Annotated[int, typer.Option("--seed", min=0, help="The bootstrap's random seed.")]

@@ -19,18 +19,17 @@ _COMPANIES = "companies"
 
 
 def report(
-    run: Annotated[str, typer.Argument(metavar="RUN", help="A finished run's folder.", show_default=False)],
+    run: Annotated[str, typer.Argument(metavar="RUN", help="A finished run's folder.")],
     excel: Annotated[
-        str | None, typer.Option("--excel", metavar="FILE", help="Also write the run's tables to this .xlsx file.")
+        str | None, typer.Option(metavar="FILE", help="Also write the run's tables to this .xlsx file.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that --excel or --out meets.")] = False,
     company: Annotated[
-        str | None,
-        typer.Option("--company", metavar="NAME", help="Write a page and a workbook for this company alone."),
+        str | None, typer.Option(metavar="NAME", help="Write a page and a workbook for this company alone.")
     ] = None,
     every_company: Annotated[bool, typer.Option("--every-company", help="Do that for each company.")] = False,
     out: Annotated[
-        str | None, typer.Option("--out", metavar="DIR", help=f"The folder for those. Default: RUN/{_COMPANIES}.")
+        str | None, typer.Option(metavar="DIR", help=f"The folder for those. Default: RUN/{_COMPANIES}.")
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -25,20 +25,19 @@ def retention(
         str | None, typer.Argument(metavar="[MODEL]", help="Simulate a company's line under all types of treaty.")
     ] = None,
     loss: Annotated[
-        str | None, typer.Option("--loss", metavar="D", help="The year's loss: '{family: gamma, mean: 900, cv: 0.2}'.")
+        str | None, typer.Option(metavar="D", help="The year's loss: '{family: gamma, mean: 900, cv: 0.2}'.")
     ] = None,
     loading: Annotated[
-        str | None,
-        typer.Option("--loading", metavar="L", help="The reinsurer's loading; with a MODEL also one for each type."),
+        str | None, typer.Option(metavar="L", help="The reinsurer's loading; with a MODEL also one for each type.")
     ] = None,
     level: Annotated[
-        float | None, typer.Option("--level", help="The measure's level. Default: the model's capital level, or 0.995.")
+        float | None, typer.Option(help="The measure's level. Default: the model's capital level, or 0.995.")
     ] = None,
     measure: Annotated[
-        _Measure, typer.Option("--measure", case_sensitive=False, help="What to minimise, of the total cost.")
+        _Measure, typer.Option(case_sensitive=False, help="What to minimise, of the total cost.")
     ] = _Measure.VAR,
-    company: Annotated[str | None, typer.Option("--company", help="The model's company.")] = None,
-    line: Annotated[str | None, typer.Option("--line", help="The model's line.")] = None,
+    company: Annotated[str | None, typer.Option(help="The model's company.")] = None,
+    line: Annotated[str | None, typer.Option(help="The model's line.")] = None,
     out: Out = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
@@ -94,15 +93,12 @@ def _show_search(document: dict[str, Any]) -> None:
         if best["flat"]:
             terminal.say(f"The {_name(best)} objective is flat: any retention from {_range(best)} does as well.")
     if document["equivalents"]:
-        terminal.say()
-        terminal.table(
-            "Equivalent to the best stop-loss",
-            ["Treaty", "Retention", "Keeps", "Premium", risk],
-            [
-                [_name(row), _retention(row, "retention"), _kept(row), row["premium"], row[document["measure"]]]
-                for row in document["equivalents"]
-            ],
+        rows = (
+            [_name(row), _retention(row, "retention"), _kept(row), row["premium"], row[document["measure"]]]
+            for row in document["equivalents"]
         )
+        terminal.say()
+        terminal.table("Equivalent to the best stop-loss", ["Treaty", "Retention", "Keeps", "Premium", risk], rows)
     terminal.say("\n" + "\n".join(document["notes"]))
 
 

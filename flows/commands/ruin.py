@@ -21,25 +21,23 @@ def ruin(
         str | None, typer.Argument(metavar="[MODEL]", help="Take the claims from this model's policies.")
     ] = None,
     severity: Annotated[
-        str | None, typer.Option("--severity", metavar="D", help="Claim size: '{family: gamma, shape: 2, scale: 3}'.")
+        str | None, typer.Option(metavar="D", help="Claim size: '{family: gamma, shape: 2, scale: 3}'.")
     ] = None,
     claims: Annotated[
-        str | None, typer.Option("--claims", metavar="FILE", help="Take the claim sizes from this table, as they are.")
+        str | None, typer.Option(metavar="FILE", help="Take the claim sizes from this table, as they are.")
     ] = None,
-    column: Annotated[str | None, typer.Option("--column", metavar="COLUMN", help="That table's amounts.")] = None,
+    column: Annotated[str | None, typer.Option(metavar="COLUMN", help="That table's amounts.")] = None,
     loading: Annotated[
-        float | None, typer.Option("--loading", help="Premium over expected claims, less 1. A model has its own.")
+        float | None, typer.Option(help="Premium over expected claims, less 1. A model has its own.")
     ] = None,
-    capital: Annotated[
-        str | None, typer.Option("--capital", metavar="U1,U2", help="Initial capitals. A model has its own.")
-    ] = None,
-    rate: Annotated[float | None, typer.Option("--rate", help="Claims a year, for --years.")] = None,
-    years: Annotated[float | None, typer.Option("--years", help="Ruin within this horizon. Default: ever.")] = None,
+    capital: Annotated[str | None, typer.Option(metavar="U1,U2", help="Initial capitals. A model has its own.")] = None,
+    rate: Annotated[float | None, typer.Option(help="Claims a year, for --years.")] = None,
+    years: Annotated[float | None, typer.Option(help="Ruin within this horizon. Default: ever.")] = None,
     target: Annotated[
-        float | None, typer.Option("--target", help="Find the capital, and the loading, for this ruin probability.")
+        float | None, typer.Option(help="Find the capital, and the loading, for this ruin probability.")
     ] = None,
-    company: Annotated[str | None, typer.Option("--company", help="The model's company. Default: all, pooled.")] = None,
-    line: Annotated[str | None, typer.Option("--line", help="The model's policy line. Default: all, pooled.")] = None,
+    company: Annotated[str | None, typer.Option(help="The model's company. Default: all, pooled.")] = None,
+    line: Annotated[str | None, typer.Option(help="The model's policy line. Default: all, pooled.")] = None,
     past_loading: Annotated[
         bool, typer.Option("--past-loading", help="Take the mean loading of the periods in the model's history.")
     ] = False,
@@ -106,7 +104,7 @@ def _show(document: dict[str, Any]) -> None:
         columns |= {"ultimate": "Ruin ever"} if years else {}
         columns |= {key: label for key, label in _FORMULAS.items() if rows[0][key] is not None}
         terminal.say()
-        cells = ([_amount(row["capital"]), *(_chance(row[key]) for key in columns)] for row in rows)
+        cells = ([_amount(row["capital"]), *(f"{row[key]:.6g}" for key in columns)] for row in rows)
         terminal.table("", ["Capital", *columns.values()], cells, labels=0)
     if target := document["target"]:
         terminal.say(f"\nFor a probability of {target['probability']:g} of ruin {span}:", "bold")
@@ -114,9 +112,8 @@ def _show(document: dict[str, Any]) -> None:
             enough = "no capital is enough" if math.isinf(needed) else f"the capital must be {_amount(needed)}"
             terminal.say(f"  at a loading of {document['loading']:.6g}, {enough}")
         for row in target["loadings"]:
-            enough = (
-                "next to no premium is needed" if row["loading"] == -1 else f"the loading must be {row['loading']:.6g}"
-            )
+            loading = row["loading"]
+            enough = "next to no premium is needed" if loading == -1 else f"the loading must be {loading:.6g}"
             terminal.say(f"  with a capital of {_amount(row['capital'])}, {enough}")
     if document["notes"]:
         terminal.say("\n" + "\n".join(document["notes"]))
@@ -124,7 +121,3 @@ def _show(document: dict[str, Any]) -> None:
 
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if 1e5 <= value < 1e18 else f"{value:,.6g}"
-
-
-def _chance(value: float) -> str:
-    return f"{value:.6g}"

@@ -11,7 +11,7 @@ from flows.commands.options import Json
 def runs(
     folder: Annotated[str, typer.Argument(metavar="[DIR]", help="A path or URL that holds run folders.")] = "runs",
     company: Annotated[
-        str | None, typer.Option("--company", metavar="NAME", help="Show this company's figures, not the market's.")
+        str | None, typer.Option(metavar="NAME", help="Show this company's figures, not the market's.")
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -13,7 +13,7 @@ _SHOWN = 20
 def verify(
     run: Annotated[str, typer.Argument(metavar="RUN", help="A finished run's folder: a path or a URL.")],
     seal: Annotated[
-        str | None, typer.Option("--seal", metavar="DIGITS", help="The seal that was noted when the run was filed.")
+        str | None, typer.Option(metavar="DIGITS", help="The seal that was noted when the run was filed.")
     ] = None,
     as_json: Json = False,
 ) -> None:
