@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import yaml
 
 from flows import terminal
-from flows.calculators.of_table import answer_of
+from flows.calculators.answer import answer_of
 from riskcore.copula_fitting import Ranking, fit_copulas
 from riskcore.copulas.fit_spec import families_to_fit
 from riskcore.errors import InputError, located
@@ -55,9 +56,8 @@ class _Fitted(NamedTuple):
 
 def run(request: CopulaRequest, *, as_json: bool, out: str | None, no_prefect: bool) -> None:
     table, title = _read(request), f"Copula of {', '.join(request.columns)}"
-    document, folder = answer_of(
-        "fit-copula", title, request, table.hashes, lambda: _Fitted(_rank(request, table), table), out, no_prefect
-    )
+    work = partial(_fit, request, table)
+    document, folder = answer_of("fit-copula", title, request, table.hashes, work, out, no_prefect)
     terminal.answer(document, as_json, _show, folder)
 
 
@@ -67,21 +67,22 @@ def _read(request: CopulaRequest) -> Table:
     names = [name.casefold() for name in request.columns]
     if len(names) < 2 or not all(names) or len(set(names)) < len(names):
         raise InputError("--columns: name at least two different columns, with commas between, as in fire,motor")
-    return read_columns(
-        request.file, request.columns, where=request.where and yaml_file.loads(request.where, "--where")
-    )
+    where = request.where and yaml_file.loads(request.where, "--where")
+    return read_columns(request.file, request.columns, where=where)
 
 
-def _rank(request: CopulaRequest, table: Table) -> Ranking:
+def _fit(request: CopulaRequest, table: Table) -> _Fitted:
+    series = {name: table.frame[name].to_numpy() for name in request.columns}
     with located(redact(request.file)):
-        return fit_copulas(
-            {name: table.frame[name].to_numpy() for name in request.columns},
+        ranking = fit_copulas(
+            series,
             request.family,
             nested=request.nested,
             survival=request.survival,
             replicates=request.bootstrap,
             seed=request.seed,
         )
+    return _Fitted(ranking, table)
 
 
 def _label(fit: dict[str, Any]) -> str:
@@ -91,18 +92,8 @@ def _label(fit: dict[str, Any]) -> str:
 
 def _show(document: dict[str, Any]) -> None:
     fits = document["fits"]
-    terminal.table(
-        f"Fits to {document['points']:,} observations, best first",
-        ["copula", "loglik", "AIC", "p-value", "tau", "rho", "lower tail", "upper tail"],
-        [
-            [
-                _label(fit),
-                *(f"{fit[key]:,.1f}" for key in ("loglik", "aic")),
-                *(_share(fit[key]) for key in ("p_value", "tau", "rho", "tail_lower", "tail_upper")),
-            ]
-            for fit in fits
-        ],
-    )
+    header = ["copula", "loglik", "AIC", "p-value", "tau", "rho", "lower tail", "upper tail"]
+    terminal.table(f"Fits to {document['points']:,} observations, best first", header, map(_row, fits))
     best = fits[0]
     if len(best["pairs"]) > 1:
         terminal.say("Tau, rho and tail dependence are means over all pairs.", "dim")
@@ -117,8 +108,11 @@ def _show(document: dict[str, Any]) -> None:
     terminal.say(f"\nFor a model file:\n{section.rstrip()}")
 
 
-def _share(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}"
+def _row(fit: dict[str, Any]) -> Iterator[str]:
+    yield _label(fit)
+    yield from (f"{fit[key]:,.1f}" for key in ("loglik", "aic"))
+    for key in ("p_value", "tau", "rho", "tail_lower", "tail_upper"):
+        yield "-" if fit[key] is None else f"{fit[key]:.3f}"
 
 
 def _estimate(fit: dict[str, Any], name: str) -> str:

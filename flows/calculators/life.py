@@ -1,5 +1,6 @@
 """One contract at one allocation: the figures that `riskagg life` answers with at once."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -34,22 +35,20 @@ def contract_document(file: LifeFile, methods: dict[str, Figures]) -> dict[str, 
         "premium": file.contract.premium,
         "scenarios": file.simulation.scenarios,
         "simulated": others[0] if others else None,
-        "warnings": _warnings(file, best),
+        "warnings": list(_warnings(file, best)),
     }
 
 
-def _warnings(file: LifeFile, row: dict[str, Any]) -> list[str]:
-    found = []
+def _warnings(file: LifeFile, row: dict[str, Any]) -> Iterator[str]:
     if row["fair_bonus_rate"] is None:
-        found.append("no terminal bonus rate is fair: the assets never end above the account")
+        yield "no terminal bonus rate is fair: the assets never end above the account"
     if row["method"] == "closed_form":
-        return found
+        return
     shortfalls = round(row["shortfall_probability"] * file.simulation.scenarios)
     if shortfalls < FEW_SHORTFALLS:
-        found.append(f"only {shortfalls} scenarios end in a shortfall, so the risks and their errors are rough")
+        yield f"only {shortfalls} scenarios end in a shortfall, so the risks and their errors are rough"
     if abs(row["account_value"] - 1) < 2 * row["account_value_std_error"]:
-        found.append("the account's value is within two standard errors of the premium, so `arbitrage` is uncertain")
+        yield "the account's value is within two standard errors of the premium, so `arbitrage` is uncertain"
     market, shares = file.market.build(), np.array([[1.0, 0, 0], file.allocation.build().shares])
     if market.log_growth(shares, file.contract.term, market.pricing)[2].max() > WIDEST_LOG**2:
-        found.append("assets or rates vary so much over the term that the fair rate's error is likely understated")
-    return found
+        yield "assets or rates vary so much over the term that the fair rate's error is likely understated"

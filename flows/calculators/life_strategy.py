@@ -1,5 +1,7 @@
 """The strategy as a flow: every allocation's figures, the least risky ones, and how those move with the terms."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 
@@ -55,14 +57,12 @@ def find_optima(job: Job, file: LifeFile, risk: Floats) -> pa.Table:
     return table
 
 
-def _warnings(file: LifeFile, risk: Floats, optima: pa.Table) -> list[str]:
-    found = []
+def _warnings(file: LifeFile, risk: Floats, optima: pa.Table) -> Iterator[str]:
     shortfalls = round(risk[0, 0].min() * file.strategy.scenarios)
     if not file.contract.build().has_closed_form and shortfalls < FEW_SHORTFALLS:
-        found.append(
+        yield (
             f"the safest allocation has only {shortfalls} shortfalls, so its neighbours may be as good; "
             "raise strategy.scenarios"
         )
     if any(optima["arbitrage"].to_pylist()[: len(RISK_MEASURES)]):
-        found.append("the allocation of least risk makes the contract an arbitrage: no terminal bonus can make it fair")
-    return found
+        yield "the allocation of least risk makes the contract an arbitrage: no terminal bonus can make it fair"

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pydantic import Field
 
 from flows import terminal
-from flows.calculators.of_table import answer_of
+from flows.calculators.answer import answer_of
 from riskcore.errors import InputError
 from riskcore.reserves.chain_ladder import ChainLadder, ladders_of
 from riskcore.reserves.factors import LastSigma

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flows.calculators.answer import FlowAnswer, record
 from flows.calculators.typed import typed_distribution
+from flows.jobs.job import Job, Where
 from riskcore.errors import located
 from riskcore.retention.analytic import Measure, StopLossChoice, check_loading
 from storage import yaml_file
@@ -14,14 +16,13 @@ from storage import yaml_file
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from flows.jobs.job import Where
     from storage.run.folder import RunFolder
 
 _CURVE_POINTS = 101
 
 
 def from_loss(
-    loss: str, typed_loading: str, level: float, measure: Measure, out: str | None, where: "Where"
+    loss: str, typed_loading: str, level: float, measure: Measure, out: str | None, where: Where
 ) -> tuple[dict[str, Any], "RunFolder | None"]:
     """The document that `--json` prints, and with `out` the folder that keeps it."""
     given = yaml_file.loads(typed_loading, "--loading")
@@ -34,9 +35,7 @@ def from_loss(
     if out is None:
         return document, None
 
-    from flows.calculators.answer import FlowAnswer, record
-
-    def work(job: Any, _: Any) -> FlowAnswer:
+    def work(job: Job, _: Any) -> FlowAnswer:
         return FlowAnswer(document, {"retention_curve": job.stage("price", _curve, choice, document["retention"])})
 
     inputs = {"loss": choice.loss.to_spec()} | settings

@@ -1,14 +1,16 @@
 """The ruin calculator: its questions, and their answers for a given claim."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from flows import terminal
+from flows.calculators.answer import FlowAnswer, record
 from flows.calculators.typed import typed_distribution
+from flows.jobs.job import Job, Where
 from riskcore.distributions import Distribution, Empirical
 from riskcore.errors import InputError
 from riskcore.ruin import Claim, SurplusProcess, adjust
@@ -16,8 +18,6 @@ from storage.documents import Row
 from storage.wording import place_of
 
 if TYPE_CHECKING:
-    from flows.calculators.answer import FlowAnswer
-    from flows.jobs.job import Where
     from storage.run.folder import RunFolder
 
 _CURVE_POINTS = 41
@@ -59,7 +59,7 @@ class Questions:
 
 
 def from_claims(
-    severity: str | None, path: str | None, column: str | None, asked: Questions, out: str | None, where: "Where"
+    severity: str | None, path: str | None, column: str | None, asked: Questions, out: str | None, where: Where
 ) -> tuple[Row, "RunFolder | None"]:
     """The answer for a typed distribution, or for a column of a file; and with `out` the folder that keeps it."""
     warnings: list[str] = []
@@ -68,9 +68,8 @@ def from_claims(
         source: Row = {"severity": claim.to_spec()}
     else:
         claim, warnings, hashes = _raw_claims(str(path), str(column))
-        notes = [
-            f"No claim can exceed the largest in the file, {claim.support[1]:,.6g}, so a heavy tail is understated."
-        ]
+        largest = claim.support[1]
+        notes = [f"No claim can exceed the largest in the file, {largest:,.6g}, so a heavy tail is understated."]
         source = {"hashes": hashes, "column": column}
     document = answer(claim, asked, notes)
     if out is None:
@@ -78,9 +77,7 @@ def from_claims(
             terminal.warning(warning)
         return document, None
 
-    from flows.calculators.answer import record
-
-    def work(job: Any, _: Any) -> "FlowAnswer":
+    def work(job: Job, _: Any) -> FlowAnswer:
         return job.stage("ruin", recorded, claim, document, warnings)
 
     return document, record("ruin", "Ruin", source | asdict(asked), out, where, work)[1]
@@ -116,16 +113,11 @@ def answer(claim: Claim, asked: Questions, notes: Sequence[str] = ()) -> Row:
     """The document that `--json` prints."""
     process, notes = SurplusProcess(claim, asked.claims), list(notes)
     document: Row = {"mean_claim": claim.mean, "loading": asked.loading, "rate": asked.rate, "years": asked.years}
-    document |= {
-        "adjustment_coefficient": None,
-        "cramer_constant": None,
-        "tijms_alpha": None,
-        "ruin": [],
-        "target": None,
-    }
+    document |= dict.fromkeys(("adjustment_coefficient", "cramer_constant", "tijms_alpha"))
+    document |= {"ruin": [], "target": None}
     if asked.loading is not None:
         adjustment = adjust(claim, asked.loading)
-        document |= adjustment.constants() | {"ruin": _rows(process, asked.loading, asked.capitals)}
+        document |= adjustment.constants() | {"ruin": list(_rows(process, asked.loading, asked.capitals))}
         notes += [adjustment.reason] if adjustment.reason else []
     if asked.target is not None:
         document["target"] = {
@@ -136,20 +128,15 @@ def answer(claim: Claim, asked: Questions, notes: Sequence[str] = ()) -> Row:
     return document | {"notes": notes}
 
 
-def _rows(process: SurplusProcess, loading: float, capitals: Sequence[float]) -> list[Row]:
+def _rows(process: SurplusProcess, loading: float, capitals: Sequence[float]) -> Iterator[Row]:
     adjustment, ever = adjust(process.claim, loading), process.ultimate(loading, capitals)
-    rows = []
     for capital, ultimate in zip(capitals, ever, strict=True):
         bracket = process.within(loading, capital).at_most(ultimate) if process.claims else ultimate
-        rows.append(
-            {"capital": capital, **asdict(bracket), **adjustment.formulas(capital), "ultimate": ultimate.probability}
-        )
-    return rows
+        yield {"capital": capital, **asdict(bracket), **adjustment.formulas(capital), "ultimate": ultimate.probability}
 
 
-def recorded(claim: Claim, document: Row, warnings: Sequence[str]) -> "FlowAnswer":
+def recorded(claim: Claim, document: Row, warnings: Sequence[str]) -> FlowAnswer:
     """The answer with its tables: the capitals that were asked for, and a curve from 0 to beyond them."""
-    from flows.calculators.answer import FlowAnswer
     from storage.run.outputs import tables_of
 
     rows = {"ruin": document["ruin"]}

@@ -1,6 +1,7 @@
 """The severity calculator: read a column of claims, fit and test distributions, and show or record them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow as pa
 from pydantic import Field
 
 from flows import terminal
-from flows.calculators.of_table import answer_of
+from flows.calculators.answer import answer_of
 from riskcore.errors import InputError, located
 from riskcore.fitting import diagnostics
 from riskcore.fitting.candidates import FITTED_FAMILIES
@@ -132,12 +133,8 @@ def read_claims(request: SeverityRequest) -> tuple[Observations, list[str], dict
             f"{place_of(claims[low])}: {request.column} is not above 0, which only a normal distribution allows; "
             f"--truncation 0 leaves out all {low.sum():,} such values"
         )
-    truncation = claims["deductible"].to_numpy()
-    return (
-        Observations(claims["amount"].to_numpy(), truncation, claims["censored"].to_numpy(dtype=bool)),
-        warnings,
-        table.hashes,
-    )
+    amounts, truncation = claims["amount"].to_numpy(), claims["deductible"].to_numpy()
+    return Observations(amounts, truncation, claims["censored"].to_numpy(dtype=bool)), warnings, table.hashes
 
 
 def rank(request: SeverityRequest, data: Observations, warnings: list[str]) -> SeverityRanking:
@@ -195,19 +192,18 @@ def _show(document: dict[str, Any]) -> None:
     fits = document["fits"]
     censored = f", {document['censored']:,} of them censored" if document["censored"] else ""
     best = min(fit["aic"] for fit in fits)
-    terminal.table(
-        f"Fits to {document['points']:,} values{censored}, best first",
-        ["family", "parameters ± standard error", "AIC", "above best", "BIC"],
-        [
-            [
-                fit["family"],
-                "\n".join(_estimates(fit["params"], fit["std_errors"])),
-                *(f"{x:,.1f}" for x in (fit["aic"], fit["aic"] - best, fit["bic"])),
-            ]
-            for fit in fits
-        ],
-        labels=2,
-    )
+    rows = [
+        {
+            "family": fit["family"],
+            "parameters ± standard error": "\n".join(_estimates(fit["params"], fit["std_errors"])),
+            "AIC": f"{fit['aic']:,.1f}",
+            "above best": f"{fit['aic'] - best:,.1f}",
+            "BIC": f"{fit['bic']:,.1f}",
+        }
+        for fit in fits
+    ]
+    title = f"Fits to {document['points']:,} values{censored}, best first"
+    terminal.table(title, list(rows[0]), [row.values() for row in rows], labels=2)
     terminal.say()
     names = {"ks": "KS", "cvm": "CvM", "ad": "AD", "watson": "Watson", "chi2": "chi-square"}
     terminal.table(
@@ -223,17 +219,15 @@ def _tested(fit: dict[str, Any], name: str) -> str:
     return f"{value} ({fit['p_values'][name]:.3f})".replace("(0.", "(.") if fit["p_values"] else value
 
 
-def _estimates(params: dict[str, Any], errors: dict[str, Any]) -> list[str]:
-    lines = []
+def _estimates(params: dict[str, Any], errors: dict[str, Any]) -> Iterator[str]:
     for key, value in params.items():
         if isinstance(value, dict):
-            lines += [f"{key} {line}" for line in _estimates(value, errors[key])]
+            yield from (f"{key} {line}" for line in _estimates(value, errors[key]))
         elif isinstance(value, str):
-            lines.append(value)
+            yield value
         else:
             error = f" ± {terminal.figure(terminal.rough(errors[key]))}" if key in errors else ""
-            lines.append(f"{key} {terminal.figure(value)}{error}")
-    return lines
+            yield f"{key} {terminal.figure(value)}{error}"
 
 
 def _flow(value: Any) -> str:
