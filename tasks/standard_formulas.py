@@ -1,7 +1,7 @@
 """Required capital under the regulators' formulas, per company and for the market as one insurer."""
 
 import hashlib
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -99,19 +99,17 @@ def _under_solvency_2(factors: Solvency2Factors, volumes: pd.DataFrame) -> float
     return solvency_2(premium, reserve, factors.correlation)
 
 
-def _gaps(volumes: pd.DataFrame, classes: Mapping[str, str], second: str) -> list[str]:
+def _gaps(volumes: pd.DataFrame, classes: Mapping[str, str], second: str) -> Iterator[str]:
     """What the formula leaves out, each of which makes its result too low."""
     mapped = volumes["line"].isin(list(classes))
-    found = []
     if not mapped.all():
         share = volumes["premium"][~mapped].sum() / (volumes["premium"].sum() or 1.0)
         names = ", ".join(volumes["line"][~mapped].unique())
-        found.append(f"no class is given for {names} ({share:.1%} of premium), so they are charged nothing")
+        yield f"no class is given for {names} ({share:.1%} of premium), so they are charged nothing"
     cells = volumes[mapped].groupby(["line", "company"], sort=False)[["premium", second]].sum(min_count=1)
     if len(unknown := cells.index[cells[second].isna()].unique("line")):
-        found.append(f"the premiums table lacks the {second} of {', '.join(unknown)}, so only premium is charged there")
+        yield f"the premiums table lacks the {second} of {', '.join(unknown)}, so only premium is charged there"
     by_line = cells.groupby("line", sort=False).sum()
     run_off = by_line["reserve"] > 0 if second == "reserve" else False
     if len(free := by_line.index[(by_line["premium"] == 0) & np.logical_not(run_off)]):
-        found.append(f"there is no premium to charge in {', '.join(free)}")
-    return found
+        yield f"there is no premium to charge in {', '.join(free)}"

@@ -1,6 +1,7 @@
 """The comparison flow: what changed between two finished runs, and why required capital moved."""
 
 import os
+from collections.abc import Iterator
 from typing import Any
 
 from flows.calculators.answer import FlowAnswer, record
@@ -36,7 +37,7 @@ def compare_runs(
 
     def work(job: Job, folder: RunFolder) -> FlowAnswer:
         job.share(folder, [run.folder.url(MANIFEST) for run in (old, new)])
-        facts, warnings = [job.stage("profile", _facts, job, run) for run in (old, new)], _cautions(old, new)
+        facts, warnings = [job.stage("profile", _facts, job, run) for run in (old, new)], list(_cautions(old, new))
         try:
             reruns = rerun(job, folder, place, steps(old, new, facts, scenarios))
             moves = list(waterfall(old.folder.rows("solvency"), new.folder.rows("solvency"), reruns))
@@ -68,13 +69,11 @@ def _facts(job: Job, run: FinishedRun) -> Facts:
     return dict(zip(run.book.profiles, found, strict=True))
 
 
-def _cautions(old: FinishedRun, new: FinishedRun) -> list[str]:
-    found = []
+def _cautions(old: FinishedRun, new: FinishedRun) -> Iterator[str]:
     if old.model.currency and new.model.currency and old.model.currency != new.model.currency:
-        found.append(f"one run is in {old.model.currency} and the other in {new.model.currency}; nothing is converted")
+        yield f"one run is in {old.model.currency} and the other in {new.model.currency}; nothing is converted"
     if old.model.as_of and new.model.as_of and old.model.as_of > new.model.as_of:
-        found.append(f"the first run ({old.model.as_of}) is the later one, so changes are shown backwards in time")
-    return found
+        yield f"the first run ({old.model.as_of}) is the later one, so changes are shown backwards in time"
 
 
 def _identity(run: FinishedRun) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """Data as a copula sees it: ranks, with ties and gaps (Genest, Ghoudi and Rivest 1995)."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -66,18 +66,17 @@ class PseudoObservations:
         np.fill_diagonal(tau, 1)
         return tau
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Iterator[str]:
         """What makes a fit to these observations less trustworthy than it looks."""
-        found, n = [], self.n
-        if n < SHORT:
+        if (n := self.n) < SHORT:
             error = np.sqrt((4 * n + 10) / (9 * n * (n - 1)))
-            found.append(
+            yield (
                 f"{n} observations are too few to tell copulas apart: a pair's Kendall's tau has a standard error of "
                 f"about {error:.2f}, and the data say next to nothing about the tails"
             )
         if self.overlap.min() < FEWEST:
             i, j = np.unravel_index(self.overlap.argmin(), self.overlap.shape)
-            found.append(
+            yield (
                 f"'{self.names[i]}' and '{self.names[j]}' share only {self.overlap[i, j]:.0f} observations, so their "
                 "dependence is inferred from the others"
             )
@@ -89,10 +88,9 @@ class PseudoObservations:
             elif np.corrcoef(values[1:], values[:-1])[0, 1] > max(0.4, 2 / np.sqrt(len(values))):
                 persistent.append(name)
         if tied:
-            found.append(f"over a fifth of the values are equal in {', '.join(tied)}; so many ties bias the fit")
+            yield f"over a fifth of the values are equal in {', '.join(tied)}; so many ties bias the fit"
         if persistent:
-            found.append(
+            yield (
                 f"each value resembles the one before in {', '.join(persistent)}: a shared trend or cycle is read as "
                 "dependence, and standard errors and p-values are too small"
             )
-        return found

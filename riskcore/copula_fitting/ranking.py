@@ -85,7 +85,7 @@ def fit_copulas(
     if not fits:
         raise InputError("no copula could be fitted: " + "; ".join(f"{name}: {why}" for name, _, why in failures))
     fits.sort(key=lambda fit: round(fit.aic, 6))
-    return Ranking(observed, fits, failures, observed.warnings() + _doubts(fits[0], observed))
+    return Ranking(observed, fits, failures, [*observed.warnings(), *_doubts(fits[0], observed)])
 
 
 def _candidates(
@@ -109,15 +109,14 @@ def _candidates(
             yield "matrix", partial(correlations, True)
 
 
-def _doubts(best: CopulaFit, observations: PseudoObservations) -> list[str]:
-    found, pairs = [], np.triu_indices(len(observations.names), 1)
+def _doubts(best: CopulaFit, observations: PseudoObservations) -> Iterator[str]:
+    pairs = np.triu_indices(len(observations.names), 1)
     tau = best.copula.pairwise().tau[pairs]
     if best.aic > 0:
         negative = observations.tau[pairs].mean() < 0 and not tau.any()
         cause = "; the data depend negatively, which this family cannot describe" if negative else ""
-        found.append(f"by AIC the {best.family} copula fits no better than independence{cause}")
+        yield f"by AIC the {best.family} copula fits no better than independence{cause}"
     if np.abs(tau).max() > STRONGEST_TAU - 0.005:
-        found.append("some series have all but the same ranks, or the opposite: the fit has stopped at its limit")
+        yield "some series have all but the same ranks, or the opposite: the fit has stopped at its limit"
     if best.p_value <= 0.05:
-        found.append(f"the test of fit rejects the {best.family} copula (p = {best.p_value:.2g})")
-    return found
+        yield f"the test of fit rejects the {best.family} copula (p = {best.p_value:.2g})"

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -82,7 +82,7 @@ def merge_reports(parts: Sequence[Part], reports: Sequence[Report]) -> TableSumm
         for remark, rows in report.remarks.items():
             remarks.setdefault((part.file, remark), []).extend(offset + row for row in rows)
     warnings += [f"{file}, {_rows(rows)}: {remark}" for (file, remark), rows in remarks.items()]
-    doubts = _near_twins(reports) + (_wholes(reports, layout) if source.total_rows == "skip" else [])
+    doubts = _near_twins(reports) + (list(_wholes(reports, layout)) if source.total_rows == "skip" else [])
     if len(currencies := currencies.union(*(report.currency_column for report in reports))) > 1:
         doubts.append(f"the currency column holds {', '.join(sorted(currencies)[:8])}, and amounts are not converted")
     warnings += [f"{name}: {doubt}" for doubt in doubts]
@@ -103,16 +103,12 @@ def _near_twins(reports: Sequence[Report]) -> list[str]:
     return [f"{' and '.join(map(repr, names))} in {column} count as different names" for column, names in twins[:5]]
 
 
-def _wholes(reports: Sequence[Report], layout: TableLayout) -> list[str]:
+def _wholes(reports: Sequence[Report], layout: TableLayout) -> Iterator[str]:
     """A name such as Market beside others, whose sums did not show it to be their total."""
-    doubts = []
     for column in layout.totals_over:
         names = dict.fromkeys(name for report in reports for name in report.names.get(column, ()))
-        wholes = filter(names_the_whole, names) if len(names) > 2 else ()
-        doubts += [
-            f"{name!r} counts as a {column} beside the others; take it out if it is their total" for name in wholes
-        ]
-    return doubts
+        for name in filter(names_the_whole, names) if len(names) > 2 else ():
+            yield f"{name!r} counts as a {column} beside the others; take it out if it is their total"
 
 
 def _located(part: Part, report: Report, offset: int) -> pa.Table:

@@ -1,7 +1,7 @@
 """How a line's companies differ, fitted to a history by company."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -69,21 +69,20 @@ def _rounded(values: Mapping[str, float]) -> dict[str, float]:
     return {name: float(f"{value:.6g}") for name, value in values.items()}
 
 
-def _mismatches(latest: pd.Series, recorded: pd.Index, writing: pd.Series) -> list[str]:
+def _mismatches(latest: pd.Series, recorded: pd.Index, writing: pd.Series) -> Iterator[str]:
     """Whether next year's companies are those of the history."""
     writing = writing[writing > 0]
     new = writing[~writing.index.isin(recorded)]
     if new.sum() > writing.sum() / 2:
-        return [
+        yield (
             f"{new.sum() / writing.sum():.0%} of the premium is of companies with no history, such as "
             f"'{new.idxmax()}'; they are taken as new, so check that both tables spell them alike"
-        ]
-    if (share := latest[latest.index.isin(writing.index)].sum() / latest.sum()) < 0.5:
-        return [
+        )
+    elif (share := latest[latest.index.isin(writing.index)].sum() / latest.sum()) < 0.5:
+        yield (
             f"the companies in premiums wrote only {share:.0%} of the history's latest premium, yet together they get "
             "the whole market's loss ratio, which understates their risk; list them all, or keep only their history"
-        ]
-    return []
+        )
 
 
 def fit_company_correlation(lines: Sequence[tuple[FittedCompanies, pd.DataFrame]]) -> float:

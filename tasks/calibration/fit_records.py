@@ -82,16 +82,14 @@ def failure_rows(failures: Mapping[str, str], points: int) -> list[Row]:
     return [{"family": family, "chosen": False, "points": points, "failure": why} for family, why in failures.items()]
 
 
-def doubts(fit: Fit, p_values: Mapping[str, float] | None) -> list[str]:
+def doubts(fit: Fit, p_values: Mapping[str, float] | None) -> Iterator[str]:
     """Why the chosen fit might mislead."""
-    found = []
     if p_values and p_values["ad"] <= 0.01:
-        found.append(f"the Anderson-Darling test rejects the {fit.family} fit (p = {p_values['ad']:.2g})")
+        yield f"the Anderson-Darling test rejects the {fit.family} fit (p = {p_values['ad']:.2g})"
     if len(fit.data) >= FEW_CLAIMS and fit.data.values.min() > 0:
         gap = mean_ratio(fit.distribution, fit.data) - 1
         if abs(gap) > 0.1:
             side = "above" if gap > 0 else "below"
-            found.append(f"over the range of the data, the {fit.family} fit's mean is {abs(gap):.0%} {side} theirs")
+            yield f"over the range of the data, the {fit.family} fit's mean is {abs(gap):.0%} {side} theirs"
     if math.isinf(fit.distribution.mean):
-        found.append(f"the {fit.family} fit has so heavy a tail that its mean is infinite unless claims are capped")
-    return found
+        yield f"the {fit.family} fit has so heavy a tail that its mean is infinite unless claims are capped"

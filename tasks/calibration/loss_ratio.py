@@ -1,6 +1,6 @@
 """A line's loss ratio, or any other yearly series, fitted to its past."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -93,11 +93,10 @@ def fit_series(
     return law
 
 
-def _stale(last: str, as_of: date) -> list[str]:
+def _stale(last: str, as_of: date) -> Iterator[str]:
     if not (year := year_of(last)):
-        return []
+        return
     # The simulated year is the one in which most of the next 365 days fall.
     simulated = (Quarter.of(as_of, "solar-hijri" if int(year) < FIRST_GREGORIAN_YEAR else "gregorian") + 2).year
-    if simulated == int(year) + 1:
-        return []
-    return [f"the cycle forecasts the year after {last}, but as_of makes {simulated} the simulated year"]
+    if simulated != int(year) + 1:
+        yield f"the cycle forecasts the year after {last}, but as_of makes {simulated} the simulated year"

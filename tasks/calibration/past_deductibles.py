@@ -4,7 +4,7 @@ A claim seen above a deductible d stands for 1 / P(X > d) ground-up claims (Horv
 claims' own deductibles enter, so today's have no say in the rate.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,34 +55,33 @@ class PastDeductibles:
         with np.errstate(divide="ignore", over="ignore"):
             return np.array([(counts / law.sf(points)).sum() for law in laws]) / (counts / estimate.sf(points)).sum()
 
-    def doubts(self, book: pd.DataFrame | None, counted: float) -> list[str]:
+    def doubts(self, book: pd.DataFrame | None, counted: float) -> Iterator[str]:
         """`book` has today's exposure by company and deductible. `counted` is the number of claims in the fit."""
-        weights, found = self.claims["stands_for"].to_numpy(), []
+        weights = self.claims["stands_for"].to_numpy()
         share = 1 / weights.mean()
         if share < 0.1:
-            found.append(
+            yield (
                 f"the severity puts {1 - share:.2%} of claims below the deductibles, where none was seen, so the rate "
                 "holds only for deductibles like those of the claims"
             )
         if counted > 2 * len(weights):
-            found.append(
+            yield (
                 f"history counts {counted:,.0f} claims and the claims table lists {len(weights):,}; all are taken to "
                 "have been seen above deductibles like those listed, so the rate is too high if only large ones are"
             )
         heaviest = np.sort(weights)[::-1][: max(len(weights) // 20, 1)]
         if len(weights) >= 20 and heaviest.sum() > weights.sum() / 4:
-            found.append(
+            yield (
                 f"the {len(heaviest):,} claim(s) of highest deductible make {heaviest.sum() / weights.sum():.0%} "
                 "of the ground-up rate; if such policies are larger risks than the rest, give them a line of their own"
             )
         if book is not None and len(book):
             today = np.average(_exceeding(book, self.severity, self.own), weights=book["exposure"])
             if not 0.8 < today / share < 1.25:
-                found.append(
+                yield (
                     f"under today's deductibles a unit of exposure has {today / share:.3g} times as many claims above "
                     "them as in the past; if deductibles have not changed, the rate is off by that factor"
                 )
-        return found
 
 
 def _exceeding(rows: pd.DataFrame, severity: Distribution, own: Mapping[str, Distribution]) -> Floats:
