@@ -11,6 +11,7 @@ from rich.text import Text
 
 from riskcore.names import visible
 from storage.documents import jsonable
+from storage.wording import level as level
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -63,10 +64,6 @@ def figure(value: Any) -> str:
 def rough(error: float | None) -> float | None:
     """A standard error to two digits."""
     return error and float(f"{error:.2g}")
-
-
-def level(share: float) -> str:
-    return f"{100 * share:.10g}%"
 
 
 def ratio(value: float | None) -> str | None:

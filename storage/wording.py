@@ -30,6 +30,10 @@ def check_among(name: Any, known: Collection[str], fault: str) -> None:
         raise InputError(f"{fault}; {nearest(name, known)}")
 
 
+def level(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
 def place_of(rows: Any) -> str:
     """Where the first row of a frame stands in its file."""
     return f"{rows['file'].iloc[0]}, row {rows['row'].iloc[0]}"

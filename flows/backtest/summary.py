@@ -5,7 +5,7 @@ from flows.jobs.job import Job
 from flows.jobs.recorder import as_text
 from flows.solvency.summary import show_ending
 from storage.documents import Row
-from storage.report.sections.backtest import SCOPES, TITLES, p_value
+from storage.report.sections.backtest import SCOPES, TITLES, breach_figures
 from storage.run.folder import RunFolder
 
 _STYLES = {"too_low": "red", "too_high": "yellow", "mixed": "yellow", "consistent": "green"}
@@ -25,15 +25,14 @@ def show(folder: RunFolder, as_json: bool = False) -> None:
         terminal.print_json(heading | answer | {"groups": groups, "warnings": manifest["warnings"]})
         return
     years, level = answer["periods"], terminal.level(answer["level"])
-    terminal.say(
-        f"\n{manifest['title']}: {len(years)} year(s) to {years[-1]}, {answer['scenarios']:,} scenarios each", "bold"
-    )
+    span = f"{len(years)} year(s) to {years[-1]}"
+    terminal.say(f"\n{manifest['title']}: {span}, {answer['scenarios']:,} scenarios each", "bold")
     for main in answer["verdicts"]:
         rows = [_by_level(row) for row in answer["summary"] if row["risk"] == main["risk"]]
         terminal.records(f"{TITLES[main['risk']]}: breaches of the VaR", rows)
         alike = [row for row in groups if all(row[key] == main[key] for key in ("risk", "scope", "level"))]
         for by, word in (("size", "size"), ("period", "year")):
-            if rows := [{word: row["group"], **_figures(row)} for row in alike if row["by"] == by]:
+            if rows := [{word: row["group"], **breach_figures(row)} for row in alike if row["by"] == by]:
                 terminal.records(f"By {word}: {SCOPES[main['scope']]} at {level}", rows)
     for main in answer["verdicts"]:
         terminal.say(f"\n{TITLES[main['risk']]}: {main['headline']}.", f"bold {_STYLES[main['verdict']]}")
@@ -42,15 +41,4 @@ def show(folder: RunFolder, as_json: bool = False) -> None:
 
 
 def _by_level(row: Row) -> Row:
-    return {"of": SCOPES[row["scope"]], "level": terminal.level(row["level"]), **_figures(row)}
-
-
-def _figures(row: Row) -> Row:
-    return {
-        "forecasts": f"{row['forecasts']:,}",
-        "breaches": f"{row['breaches']:,}",
-        "share": f"{row['breaches'] / row['forecasts']:.2%}",
-        "expected": f"{row['expected']:,.2f}",
-        "allowed": f"{row['low']:,} to {row['high']:,}",
-        "p-value": p_value(row["p_value"]),
-    }
+    return {"of": SCOPES[row["scope"]], "level": terminal.level(row["level"]), **breach_figures(row)}

@@ -7,6 +7,8 @@ from decimal import Decimal
 from functools import wraps
 from typing import Any, TypeGuard
 
+from storage.wording import level as level
+
 Format = Callable[[Any], str]
 
 BLANK = "–"
@@ -21,6 +23,11 @@ def finite(value: float | None) -> TypeGuard[float]:
 
 def difference(one: float | None, other: float | None) -> float | None:
     return None if one is None or not finite(other) else one - other
+
+
+def saving(alone: float, shared: float) -> float:
+    """What diversification saves. Two sums of the same scenarios differ by rounding."""
+    return 0.0 if abs(alone - shared) <= 1e-9 * abs(alone) else alone - shared
 
 
 def quotient(part: float | None, whole: float | None) -> float | None:
@@ -74,9 +81,8 @@ def amounts(values: Sequence[float | None]) -> Format:
         if not value:
             return "0"
         plain = 1e-6 <= value < 1e18 and _decimals(value, 1) <= decimals
-        return (
-            f"{value:,.{decimals}f}" if plain else _significant(value, 1 if value * scale < top / 1e3 else 4)
-        ) + suffix
+        digits = 1 if value * scale < top / 1e3 else 4
+        return (f"{value:,.{decimals}f}" if plain else _significant(value, digits)) + suffix
 
     return _guarded(show)
 
@@ -192,9 +198,8 @@ def ratio(value: float) -> str:
 def probability(value: float) -> str:
     if 0 < value < 1e-8:
         return _significant(value, 2)
-    return (
-        ">\u00a099.9%" if 0.9995 <= value < 1 else f"{_trimmed(_significant(100 * value, 3 if value > 0.001 else 2))}%"
-    )
+    digits = 3 if value > 0.001 else 2
+    return ">\u00a099.9%" if 0.9995 <= value < 1 else f"{_trimmed(_significant(100 * value, digits))}%"
 
 
 def chance(value: float | None, upper_bound: float | None, std_error: float | None = None) -> str:
@@ -218,10 +223,6 @@ def counted(share: float, years: float) -> str:
 
 def probability_margin(std_error: float | None) -> str:
     return f"{rounded(100 * MARGIN * std_error, 100 * std_error)[1]}%" if std_error else BLANK
-
-
-def level(value: float) -> str:
-    return f"{100 * value:.10g}%"
 
 
 def one_in(value: float) -> str:

@@ -24,6 +24,11 @@ def is_modelled(row: Row) -> bool:
     return row["modelled"] if "modelled" in row else any(row[key] for key in figures)
 
 
+def _strength(row: Row) -> tuple[float, float, float]:
+    ratio = row["solvency_ratio"]
+    return math.inf if ratio is None else ratio, -row["required_capital"], -row["premium"]
+
+
 class ReportedRun:
     def __init__(self, folder: RunFolder, manifest: Mapping[str, Any]) -> None:
         self.folder, self.manifest = folder, dict(manifest)
@@ -77,9 +82,8 @@ class ReportedRun:
     @property
     def currency(self) -> str | None:
         """That of the model which was run, compared or given to a calculator."""
-        return (self.model or self.answer.get("after") or self.manifest.get("inputs", {}).get("model", {})).get(
-            "currency"
-        )
+        model = self.model or self.answer.get("after") or self.manifest.get("inputs", {}).get("model", {})
+        return model.get("currency")
 
     @property
     def unit(self) -> str:
@@ -114,14 +118,7 @@ class ReportedRun:
         rows = [row for row in self.rows("solvency") if row["company"] is not None and is_modelled(row)]
         for row in self._with_profit(rows):
             row["shortfall"] = shortfall(row["capital"], row["required_capital"])
-        return sorted(
-            rows,
-            key=lambda row: (
-                math.inf if row["solvency_ratio"] is None else row["solvency_ratio"],
-                -row["required_capital"],
-                -row["premium"],
-            ),
-        )
+        return sorted(rows, key=_strength)
 
     @cached_property
     def unmodelled(self) -> list[Row]:
@@ -138,10 +135,9 @@ class ReportedRun:
     @cached_property
     def cells(self) -> list[Row]:
         """Each company's premium in each line; none if the folder has lost its book."""
-        name = "book/cells.parquet"
-        return (
-            self.folder.read_table(name, ["company", "line", "premium"]).to_pylist() if self.folder.exists(name) else []
-        )
+        if not self.folder.exists(name := "book/cells.parquet"):
+            return []
+        return self.folder.read_table(name, ["company", "line", "premium"]).to_pylist()
 
     @cached_property
     def lines_with_one_ratio(self) -> list[str]:

@@ -13,6 +13,7 @@ from storage.report.run import ReportedRun
 
 _ROWS = 1_048_575  # All that a sheet holds below its header.
 _LONGEST_TEXT = 32_000
+_ABOUT = ("title", "kind", "as_of", "currency", "scenarios", "seed", "capital_level", "finished_at", "fingerprint")
 _FIRST = ("solvency", "risk", "allocation", "stress_summary", "waterfall")
 
 
@@ -31,17 +32,7 @@ def workbook_bytes(run: ReportedRun) -> bytes:
 
 def _about(run: ReportedRun) -> Iterator[tuple[str, str]]:
     settings = run.manifest | run.model | run.model.get("simulation", {})
-    for key in (
-        "title",
-        "kind",
-        "as_of",
-        "currency",
-        "scenarios",
-        "seed",
-        "capital_level",
-        "finished_at",
-        "fingerprint",
-    ):
+    for key in _ABOUT:
         if settings.get(key) is not None:
             yield key, str(settings[key])
     yield "note", "Each sheet is the run's table of that name. A blank does not apply, and inf is infinite."
@@ -49,10 +40,8 @@ def _about(run: ReportedRun) -> Iterator[tuple[str, str]]:
         yield "note", "A blank company is the whole market. " * bool(run.market) + "A blank line is all lines."
         scope = coverage(run.model) if run.risks else "Not modelled."
         yield "note", f"On required capital, the solvency ratio and ruin: {scope}"
-        yield (
-            "note",
-            "A simulated probability of 0 means that no scenario reached it. Its upper bound is in the same row.",
-        )
+        unreached = "A simulated probability of 0 means that no scenario reached it."
+        yield "note", f"{unreached} Its upper bound is in the same row."
     for warning in run.manifest["warnings"]:
         yield "warning", warning
 

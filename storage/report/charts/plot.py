@@ -118,6 +118,9 @@ def _guides(upright: Sequence[tuple[float, str]], level: Sequence[tuple[float, s
 
 
 def _key(series: PlotSeries) -> Markup:
+    """A legend's sample, 20 wide and 10 high."""
     if series.style == "block":
-        return svg.swatch(series.colour)
-    return svg.key(_drawn(series, [(10, 5)] if series.style in ("dots", "marks") else [(0, 5), (20, 5)], 10))
+        sample = svg.element("rect", width=20, height=10, fill=series.colour)
+    else:
+        sample = _drawn(series, [(10, 5)] if series.style in ("dots", "marks") else [(0, 5), (20, 5)], 10)
+    return svg.element("svg", sample, width=20, height=10, aria_hidden="true")

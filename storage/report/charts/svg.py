@@ -41,12 +41,3 @@ def through(points: Iterable[tuple[float, float]]) -> str:
 def drawing(width: float, height: float, description: str, parts: Iterable[str]) -> Markup:
     described = visible(escape(description).striptags())
     return element("svg", *parts, viewBox=f"0 0 {width:g} {height:g}", role="img", aria_label=described)
-
-
-def key(part: Markup) -> Markup:
-    """A legend's sample, 20 wide and 10 high."""
-    return element("svg", part, width=20, height=10, aria_hidden="true")
-
-
-def swatch(colour: str) -> Markup:
-    return key(element("rect", width=20, height=10, fill=colour))

@@ -36,9 +36,8 @@ def tree(nodes: Sequence[Row]) -> Chart:
         places[group["node"]] = x, (top + bottom) / 2
         branches = "".join(f"M{x:.1f} {y:.1f}H{end:.1f}" for end, y in members)
         parts.append(svg.line(f"M{x:.1f} {top:.1f}V{bottom:.1f}{branches}", svg.COLOURS[0], 1.6))
-        labels.append(
-            svg.label(x - 4, (top + bottom) / 2 - 4, f"θ {figures.fixed(2)(group['theta'])}", "end", class_="label")
-        )
+        theta = f"θ {figures.fixed(2)(group['theta'])}"
+        labels.append(svg.label(x - 4, (top + bottom) / 2 - 4, theta, "end", class_="label"))
     caption = "Which lines go together"
     note = "Lines that join further to the right depend more strongly on each other. θ is the group's parameter."
     return Chart(caption, svg.drawing(WIDTH, floor + 38, caption, [*parts, *labels]), note=note)

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 from markupsafe import Markup
 
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.report import figures
 from storage.report.blocks import Chart
 from storage.report.charts import svg
@@ -34,14 +34,13 @@ def triangle(caption: str, rows: Sequence[Row], key: str, best: Row | None = Non
         return _SHADES[int(np.searchsorted(cuts, row[key]))] if figures.finite(row[key]) else svg.GREY
 
     # A run of like cells along a row is one rectangle.
-    paths: dict[str, list[str]] = {}
+    boxes = []
     ordered = sorted(rows, key=lambda row: (row["bonds"], row["equity"]))
     for (bonds, fill), run in groupby(ordered, lambda row: (row["bonds"], colour(row))):
         cells = list(run)
         left, right = across(cells[0]["equity"] - half), across(cells[-1]["equity"] + half)
-        paths.setdefault(fill, []).append(
-            f"M{left:.1f} {up(bonds - half):.1f}H{right:.1f}V{up(bonds + half):.1f}H{left:.1f}Z"
-        )
+        boxes.append((fill, f"M{left:.1f} {up(bonds - half):.1f}H{right:.1f}V{up(bonds + half):.1f}H{left:.1f}Z"))
+    paths = grouped(boxes)
     parts = [
         *frame(across, up),
         *(svg.element("path", d="".join(d), fill=fill, shape_rendering="crispEdges") for fill, d in paths.items()),
@@ -50,10 +49,8 @@ def triangle(caption: str, rows: Sequence[Row], key: str, best: Row | None = Non
     parts += _legend([(fill, text) for fill, text in named.items() if fill in paths])
     if best:
         place = {"cx": across(best["equity"]), "cy": up(best["bonds"]), "r": 6, "fill": "none"}
-        parts += [
-            svg.element("circle", **place, stroke=ring, stroke_width=width)
-            for ring, width in (("#fff", 5), (svg.COLOURS[5], 2.5))
-        ]
+        for ring, width in (("#fff", 5), (svg.COLOURS[5], 2.5)):
+            parts.append(svg.element("circle", **place, stroke=ring, stroke_width=width))
     return Chart(caption, svg.drawing(_SIZE, _SIZE - 22, caption, parts))
 
 

@@ -80,12 +80,10 @@ class Extract(ReportedRun):
         return {stand_in: text for (_, text), stand_in in self._names.withheld.items()}
 
     def _own_rows(self, run: ReportedRun, table: str) -> Iterator[Row]:
-        if not is_modelled(run.row("solvency", company=self.company)):
+        if not is_modelled(own := run.row("solvency", company=self.company)):
             if table == "solvency":
-                own = run.row(table, company=self.company)
-                yield dict.fromkeys(self._kept(own, table)) | {
-                    key: own[key] for key in ("company", "premium", "capital")
-                }
+                given = {key: own[key] for key in ("company", "premium", "capital")}
+                yield dict.fromkeys(self._kept(own, table)) | given
             return
         for row in run.rows(table, company=self.company):
             if self._concerns_it(row, run):

@@ -20,11 +20,12 @@ from storage.report.sections.companies import (
     definition,
     formulas,
     is_short,
+    one_ratio_doubts,
     too_close,
 )
 from storage.report.sections.record import identity
 from storage.report.sections.reinsurers import reinsurer_table
-from storage.report.sections.stresses import outcome, stress_names
+from storage.report.sections.stresses import STRESS, outcome
 from storage.report.sections.summary import headline, not_modelled
 from storage.report.sections.treaties import treaty_tables
 from storage.report.sections.trend import trend
@@ -35,11 +36,8 @@ def summary(run: Extract) -> PageSection:
         return not_modelled()
     (own,) = run.companies
     cards = Beside([_capital(own), _ruin(run, own)])
-    return PageSection(
-        "Summary",
-        "",
-        [cards, Text(f"{definition(run)} {coverage(run.model)}"), Items(list(_doubts(run)), "doubt"), formulas(run)],
-    )
+    scope, doubts = Text(f"{definition(run)} {coverage(run.model)}"), Items(list(_doubts(run)), "doubt")
+    return PageSection("Summary", "", [cards, scope, doubts, formulas(run)])
 
 
 def _capital(own: Row) -> Card:
@@ -70,9 +68,8 @@ def _ruin(run: Extract, own: Row) -> Card:
 
 
 def _doubts(run: Extract) -> Iterator[str]:
-    if lines := run.lines_with_one_ratio:
-        story = "In {}, the company is given the market's loss ratio. Its own varies more, so the need is understated."
-        yield words.say(story, words.listed(list(map(words.name, lines))))
+    story = "In {}, the company is given the market's loss ratio. Its own varies more, so the need is understated."
+    yield from one_ratio_doubts(run, story)
     if failed := len(run.rows("checks", passed=False)):
         yield f"{failed:,} of the run's checks on this company's figures failed."
 
@@ -101,11 +98,8 @@ def lines(run: Extract) -> PageSection | None:
         columns.amounts("Standard error over one year", "one_year_std_error"),
         columns.amounts("To the end of the run-off (Mack)", "mack_std_error"),
     )
-    return PageSection(
-        "Lines",
-        "Lines of business",
-        [claims, reserves, _occurrences(run), accumulation_table(run), *map(Text, notes(run.model["lines"]))],
-    )
+    blocks = [claims, reserves, _occurrences(run), accumulation_table(run), *map(Text, notes(run.model["lines"]))]
+    return PageSection("Lines", "Lines of business", blocks)
 
 
 def _occurrences(run: Extract) -> PageTable | None:
@@ -129,7 +123,7 @@ def stresses(run: Extract) -> PageSection | None:
     table = columns.table(
         "Capital under each stress that concerns the company",
         [row | {"mark": "bad" if is_short(row) else "total" * (row is rows[0])} for row in rows if len(rows) > 1],
-        stress_names(),
+        STRESS,
         *columns.with_margins("Required capital", *REQUIRED),
         columns.amounts("Capital held", "capital"),
         RATIO,
@@ -170,7 +164,7 @@ def _shares(run: Extract) -> PageTable | None:
         sorted(rows, key=lambda row: (row["line"] is not None, -row["premium"])),
         columns.names("Line", "line", "All lines"),
         columns.amounts("Premium", "premium"),
-        columns.figure("Market share", lambda row: _share(row.get("share"))),
+        columns.figure("Market share", "share", _share),
         columns.bars("", "share"),
         columns.figure("Rank", lambda row: f"{row['rank']:,} of {row['of']:,}" if row.get("rank") else figures.BLANK),
         note=f"A share is withheld if it would tell too much of another insurer: where fewer than {LEAST_OTHERS} "

@@ -3,7 +3,7 @@
 from storage.documents import Row
 from storage.report import columns, figures
 from storage.report.blocks import PageSection, PageTable, Text
-from storage.report.figures import difference, finite, quotient
+from storage.report.figures import finite, quotient
 from storage.report.run import ReportedRun
 
 
@@ -49,12 +49,7 @@ def _table(run: ReportedRun, scope: str) -> PageTable | None:
         columns.figure("Share of risk", "share", figures.share),
         columns.bars("", lambda row: None if "mark" in row else row["share"]),
         columns.estimates("Own ES", "alone", "error"),
-        columns.estimates("Saved by diversifying", lambda row: _saved(row["alone"], row["value"]), "error"),
+        columns.estimates("Saved by diversifying", lambda row: figures.saving(row["alone"], row["value"]), "error"),
         shown=21 if scope == "line" else 11,
         source="allocation",
     )
-
-
-def _saved(alone: float, shared: float) -> float | None:
-    """Two sums of the same scenarios differ by rounding."""
-    return 0.0 if abs(alone - shared) <= 1e-9 * abs(alone) else difference(alone, shared)

@@ -31,16 +31,28 @@ def p_value(value: float) -> str:
     return "below 0.001" if value < 0.001 else f"{value:.2f}" if value >= 0.1 else f"{value:.3f}"
 
 
+def breach_figures(row: Row) -> dict[str, str]:
+    """A group's count of breaches as it is shown, by heading."""
+    return {
+        "forecasts": f"{row['forecasts']:,}",
+        "breaches": f"{row['breaches']:,}",
+        "share": f"{row['breaches'] / row['forecasts']:.2%}",
+        "expected": f"{row['expected']:,.2f}",
+        "allowed": f"{row['low']:,} to {row['high']:,}",
+        "p-value": p_value(row["p_value"]),
+    }
+
+
 def verdict(run: ReportedRun) -> PageSection:
     answer = run.answer
     cards = [
         Card(
             f"{TITLES[row['risk']]}: {row['headline'][0].lower()}{row['headline'][1:]}",
-            [(_share(row), "of outcomes passed the VaR"), (figures.level(round(1 - row["level"], 12)), "should")],
+            [(row["share"], "of outcomes passed the VaR"), (figures.level(round(1 - row["level"], 12)), "should")],
             [Text(row["text"])],
             _TONES[row["verdict"]],
         )
-        for row in answer["verdicts"]
+        for row in (main | breach_figures(main) for main in answer["verdicts"])
     ]
     years = answer["periods"]
     basis = f"the {words.counted(answer['window'], 'year')}" if answer["window"] else "all the years"
@@ -57,7 +69,7 @@ def verdict(run: ReportedRun) -> PageSection:
         columns.text("Years", "periods"),
         columns.text("Cause", "cause"),
     )
-    cautions = Items(answer["cautions"], "doubt") if answer["cautions"] else None
+    cautions = Items(answer["cautions"], "doubt")
     return PageSection("Verdict", "Did the forecasts hold?", [Beside(cards), Text(how), cautions, left_out])
 
 
@@ -99,21 +111,13 @@ def _breaches(run: ReportedRun, risk: str) -> PageSection | None:
     return PageSection(TITLES[risk], f"{TITLES[risk]}: {RISKS[risk]}", blocks)
 
 
-def _share(row: Row) -> str:
-    return f"{row['breaches'] / row['forecasts']:.2%}"
-
-
 def _table(caption: str, rows: Sequence[Row], *labels: columns.PageColumn, note: str = "") -> PageTable | None:
     return columns.table(
         caption,
-        [row | {"mark": "bad" * (row["p_value"] < SIZE)} for row in rows],
+        [row | breach_figures(row) | {"mark": "bad" * (row["p_value"] < SIZE)} for row in rows],
         *labels,
-        columns.figure("Forecasts", "forecasts", figures.fixed(0)),
-        columns.figure("Breaches", "breaches", figures.fixed(0)),
-        columns.figure("Share", _share),
-        columns.figure("Expected", "expected", figures.fixed(2)),
-        columns.figure("Allowed", lambda row: f"{row['low']:,} to {row['high']:,}"),
-        columns.figure("p-value", "p_value", p_value),
+        *(columns.figure(key.title(), key) for key in ("forecasts", "breaches", "share", "expected", "allowed")),
+        columns.figure("p-value", "p-value"),
         note=note,
         source="backtest_groups",
     )
@@ -130,11 +134,10 @@ def _pp_plots(run: ReportedRun, risk: str) -> Iterator[Chart | None]:
         beyond = 1 - np.searchsorted(found, 1 - chances) / len(found)
         tail.append(PlotSeries(words.sentence(name), _pairs(chances, beyond), colour))
         least = min(least, chances[0])
-    share = Axis("Share of outcomes below it", percent=True, low=0, high=1)
     yield plot(
         "P-P plot",
         Axis("Percentile of the forecast", percent=True, low=0, high=1),
-        share,
+        Axis("Share of outcomes below it", percent=True, low=0, high=1),
         [PlotSeries("A right model", [(0, 0), (1, 1)], GREY, "dashed"), *whole],
         note="A curve that is flatter than the diagonal in the middle means forecasts that are too narrow.",
     )
@@ -172,12 +175,10 @@ def _market(run: ReportedRun, risk: str) -> Chart | None:
 
 def _worst(run: ReportedRun, main: Row) -> PageTable | None:
     rows = run.rows("backtest", risk=main["risk"], scope=main["scope"])
+    breaches = [row for row in rows if (row["level_breached"] or 0) >= main["level"]]
     return columns.table(
         "The breaches, the costliest first",
-        sorted(
-            (row for row in rows if (row["level_breached"] or 0) >= main["level"]),
-            key=lambda row: row["mean"] - row["outcome"],
-        ),
+        sorted(breaches, key=lambda row: row["mean"] - row["outcome"]),
         columns.text("Year", "period"),
         columns.names("Company", "company") if main["scope"] == "company" else columns.names("Line", "line"),
         columns.amounts(_VOLUMES[main["risk"]], "volume"),

@@ -2,7 +2,7 @@
 
 import math
 
-from storage.documents import Row
+from storage.documents import Row, grouped
 from storage.model.coverage import NAMES
 from storage.report import columns, figures, words
 from storage.report.blocks import PageSection, PageTable, Text
@@ -10,6 +10,11 @@ from storage.report.figures import combined, quotient
 from storage.report.run import ReportedRun
 
 _RISKS = {risk: words.sentence(name) for risk, name in NAMES.items()}
+_DIVERSIFICATION = columns.with_margins(
+    "Diversification",
+    lambda row: -figures.saving(row["standalone"], row["allocated"]),
+    lambda row: combined(row["standalone_std_error"], row["allocated_std_error"]),
+)
 
 
 def capital(run: ReportedRun) -> PageSection:
@@ -20,8 +25,8 @@ def capital(run: ReportedRun) -> PageSection:
         "amount is a gain."
     )
     whose = run.market or run.row("solvency")
-    tables = [_by_risk(run, whose), *(_by_company(run) if run.market and len(run.companies) > 1 else [])]
-    return PageSection("Capital", "Capital by risk", [Text(story), *tables])
+    by_company = _by_company(run) if run.market and len(run.companies) > 1 and len(run.risks) != 1 else []
+    return PageSection("Capital", "Capital by risk", [Text(story), _by_risk(run, whose), *by_company])
 
 
 def _whole(parts: list[Row], solvency: Row) -> Row:
@@ -33,17 +38,6 @@ def _whole(parts: list[Row], solvency: Row) -> Row:
     return whole | {"allocated_std_error": error}
 
 
-def _saved(row: Row) -> float:
-    saved = row["standalone"] - row["allocated"]
-    return 0.0 if abs(saved) <= 1e-9 * abs(row["standalone"]) else saved
-
-
-def _diversification(heading: str) -> tuple[columns.PageColumn, columns.PageColumn]:
-    return columns.with_margins(
-        heading, lambda row: -_saved(row), lambda row: combined(row["standalone_std_error"], row["allocated_std_error"])
-    )
-
-
 def _by_risk(run: ReportedRun, solvency: Row) -> PageTable | None:
     parts = run.rows("capital", company=solvency["company"])
     whole = _whole(parts, solvency)
@@ -53,7 +47,7 @@ def _by_risk(run: ReportedRun, solvency: Row) -> PageTable | None:
         columns.text("Risk", lambda row: _RISKS.get(row.get("risk", ""), "All risks")),
         columns.estimates("Average year", "mean", "mean_std_error"),
         *columns.with_margins("Standalone", "standalone", "standalone_std_error"),
-        *_diversification("Diversification"),
+        *_DIVERSIFICATION,
         *columns.with_margins("Allocated", "allocated", "allocated_std_error"),
         columns.figure("Share", lambda row: quotient(row["allocated"], max(whole["allocated"], 0)), figures.ratio),
         columns.bars("", "allocated"),
@@ -63,14 +57,11 @@ def _by_risk(run: ReportedRun, solvency: Row) -> PageTable | None:
 
 
 def _by_company(run: ReportedRun) -> list[PageTable | None]:
-    parts: dict[str | None, dict[str, Row]] = {}
-    for row in run.rows("capital"):
-        parts.setdefault(row["company"], {})[row["risk"]] = row
-    rows = []
+    parts, rows = grouped((row["company"], row) for row in run.rows("capital")), []
     for company in (run.market | {"mark": "total"}, *run.companies):
-        own = parts.get(company["company"], {})
-        by_risk = {f"{risk} {key}": value for risk, row in own.items() for key, value in row.items()}
-        rows.append(company | _whole(list(own.values()), company) | by_risk)
+        own = parts.get(company["company"], [])
+        by_risk = {f"{row['risk']} {key}": value for row in own for key, value in row.items()}
+        rows.append(company | _whole(own, company) | by_risk)
 
     def table(caption: str, key: str, *last: columns.PageColumn) -> PageTable | None:
         return columns.table(
@@ -88,9 +79,7 @@ def _by_company(run: ReportedRun) -> list[PageTable | None]:
             style="dense",
         )
 
-    if len(run.risks) == 1:
-        return []
     return [
-        table("Each company's standalone capital", "standalone", _diversification("Diversification")[0]),
+        table("Each company's standalone capital", "standalone", _DIVERSIFICATION[0]),
         table("Each company's allocated capital", "allocated"),
     ]

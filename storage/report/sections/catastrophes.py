@@ -21,21 +21,15 @@ def catastrophes(run: ReportedRun) -> PageSection:
 
 def _of_line(run: ReportedRun, line: str) -> Iterator[Block]:
     bases = ("gross", "net") if run.rows("treaties", line=line) else ("gross",)
-    gross, net = (
-        run.row("occurrence", company=None, line=line, basis=basis, level=run.capital_level)
-        for basis in ("gross", "net")
-    )
+    rare = run.rows("occurrence", company=None, line=line, level=run.capital_level)
+    said = {row["basis"]: figures.estimate(row["value"], row["std_error"]) for row in rare}
     story = "In {} years, one occurrence in {} costs the market more than {}{}."
-    after = f", or {_said(net)} after reinsurance" * (len(bases) > 1)
-    yield Text(words.say(story, figures.one_in(run.capital_level), words.name(line), _said(gross), after))
+    after = f", or {said['net']} after reinsurance" * (len(bases) > 1)
+    yield Text(words.say(story, figures.one_in(run.capital_level), words.name(line), said["gross"], after))
     yield Beside([_chart(run, line, curve, bases) for curve in _CURVES])
     yield _by_return_period(run, line, bases)
     yield _by_company(run, line, bases)
     yield _worst_events(run, line, bases)
-
-
-def _said(row: Row) -> str:
-    return figures.estimate(row["value"], row["std_error"])
 
 
 def _chart(run: ReportedRun, line: str, curve: str, bases: tuple[str, ...]) -> Chart | None:
@@ -69,9 +63,8 @@ def _amounts(bases: tuple[str, ...]) -> list[columns.PageColumn]:
 
 def _by_return_period(run: ReportedRun, line: str, bases: tuple[str, ...]) -> PageTable | None:
     rows = _side_by_side(run, "return_period", company=None, line=line)
-    note = "Net figures are after the line's own treaties; a stop-loss counts for the whole year only. " * (
-        len(bases) > 1
-    )
+    net = "Net figures are after the line's own treaties; a stop-loss counts for the whole year only. "
+    note = net if len(bases) > 1 else ""
     if years := max(row["years"] for row in rows):
         note += f"What the table does not give exactly is from {years:,} simulated years."
     return columns.table(

@@ -16,38 +16,31 @@ _STEPS = {
 }
 _CLAIMS = ("mean", "sd", "var", "es")
 _SHARES = {"solvency_ratio": figures.ratio, "ruin_probability": figures.probability}
+_BEYOND_NOISE = {True: "yes", False: "no", None: ""}
 _A_SECTION = 60
 
 
 def _label(side: Row) -> str:
-    return (
-        words.say("{}, as of {}", words.name(side["title"]), side["as_of"])
-        if side["as_of"]
-        else words.name(side["title"])
-    )
+    title = words.name(side["title"])
+    return words.say("{}, as of {}", title, side["as_of"]) if side["as_of"] else title
 
 
 def movement(run: ReportedRun) -> PageSection | None:
     if "result_changes" not in run.table_names:
         return None
-    moved, steps = (
-        run.row("result_changes", scope="industry", measure="required_capital"),
-        run.rows("waterfall", company=None),
-    )
+    moved = run.row("result_changes", scope="industry", measure="required_capital")
+    steps = run.rows("waterfall", company=None)
     figure = partial(figures.estimate, std_error=moved["std_error"])
     shown = [
         (figure(moved["before"]), "before"),
         (figure(moved["after"]), "after"),
         (figures.signed(figure)(moved["change"]), "change"),
     ]
-    noise = (
-        ""
-        if not moved["change"] or moved["significant"] is None
-        else f"The change is {'beyond' if moved['significant'] else 'within'} simulation noise. "
-    )
-    sides = Text(
-        words.say("{}Before: {}. After: {}.", noise, _label(run.answer["before"]), _label(run.answer["after"]))
-    )
+    sides = words.say("Before: {}. After: {}.", _label(run.answer["before"]), _label(run.answer["after"]))
+    if moved["change"] and moved["significant"] is not None:
+        sides = words.say(
+            "The change is {} simulation noise. {}", "beyond" if moved["significant"] else "within", sides
+        )
     causes = sorted((row for row in steps if row["change"]), key=lambda row: -abs(row["change"]))
     reasons = [(figures.signed(figure)(row["change"]), _STEPS[row["step"]].lower()) for row in causes[:3]]
     method = (
@@ -55,7 +48,7 @@ def movement(run: ReportedRun) -> PageSection | None:
         "would split the move differently."
     )
     why = Card("Why?", reasons or [("No move", "") if steps else ("Not known", "see the warnings")], [Text(method)])
-    cards = Beside([Card("How did the market's required capital move?", shown, [sides]), why])
+    cards = Beside([Card("How did the market's required capital move?", shown, [Text(sides)]), why])
     return PageSection("Capital", "", [cards, _waterfall(steps), _by_company(run)])
 
 
@@ -79,53 +72,36 @@ def _waterfall(steps: list[Row]) -> PageTable | None:
 
 
 def _by_company(run: ReportedRun) -> PageTable | None:
-    rows: dict[str, Row] = {}
-    for row in run.rows("waterfall"):
-        if row["company"] is not None:
-            step = {row["step"]: row["change"] if row["step"] in _STEPS else row["required_capital"]}
-            rows.setdefault(row["company"], {"company": row["company"]}).update(step)
+    rows = [
+        {"company": name} | {row["step"]: row["change" if row["step"] in _STEPS else "required_capital"] for row in own}
+        for name, own in grouped((row["company"], row) for row in run.rows("waterfall")).items()
+        if name is not None
+    ]
     return columns.table(
         "Each company's required capital, the largest move first",
-        sorted(rows.values(), key=lambda row: -abs(difference(row.get("after"), row.get("before")) or 0.0)),
+        sorted(rows, key=lambda row: -abs(difference(row.get("after"), row.get("before")) or 0.0)),
         columns.names("Company", "company"),
         columns.estimates("Before", "before"),
-        *(
-            columns.changes(label, step)
-            for step, label in _STEPS.items()
-            if any(row.get(step) for row in rows.values())
-        ),
+        *(columns.changes(label, step) for step, label in _STEPS.items() if any(row.get(step) for row in rows)),
         columns.estimates("After", "after"),
         source="waterfall",
     )
 
 
 def result_changes(run: ReportedRun) -> PageSection:
-    level = run.answer["after"]["capital_level"]
-    lines = [
-        row
-        for row in run.rows("result_changes", scope="line", basis="net", significant=True)
-        if row["measure"] in ("mean", "var")
-    ]
-    level = (
-        level if any(row["level"] == level for row in lines) else max((row["level"] or 0 for row in lines), default=0)
+    market = [row for row in run.rows("result_changes", scope="industry") if row["measure"] != "sd"]
+    lines = run.rows("result_changes", scope="line", basis="net", significant=True)
+    lines = sorted(
+        (row for row in lines if row["measure"] in ("mean", "var")), key=lambda row: -abs(row["change"] or 0)
     )
-    lines.sort(key=lambda row: -abs(row["change"] or 0))
+    level, levels = run.answer["after"]["capital_level"], {row["level"] or 0 for row in lines}
+    shown = (None, level if level in levels else max(levels, default=0))
     companies = run.rows("result_changes", scope="company", measure="solvency_ratio")
-    companies = [row for row in companies if row["before"] != row["after"]]
+    companies = sorted((row for row in companies if row["before"] != row["after"]), key=lambda row: row["change"] or 0)
     tables = [
-        _changes(
-            "The whole market",
-            [row for row in run.rows("result_changes", scope="industry") if row["measure"] != "sd"],
-            None,
-        ),
-        _changes(
-            "Lines whose net claims moved beyond noise", [row for row in lines if row["level"] in (None, level)], "line"
-        ),
-        _changes(
-            "Companies' capital held over required, the largest fall first",
-            sorted(companies, key=lambda row: row["change"] or 0),
-            "company",
-        ),
+        _changes("The whole market", market, None),
+        _changes("Lines whose net claims moved beyond noise", [row for row in lines if row["level"] in shown], "line"),
+        _changes("Companies' capital held over required, the largest fall first", companies, "company"),
     ]
     story = "A change is beyond noise if it exceeds three standard errors of simulation."
     return PageSection("Results", "What changed in the results", [Text(story), *tables])
@@ -138,7 +114,7 @@ def _measure(row: Row) -> str:
 
 
 def _changes(caption: str, rows: list[Row], scope: str | None) -> PageTable | None:
-    def shown(row: Row, key: str) -> str:
+    def shown(key: str, row: Row) -> str:
         show = _SHARES.get(row["measure"], lambda value: figures.rounded(value, row["std_error"])[0])
         if key == "change":
             return figures.signed(show)(row[key]).replace("%", "\u00a0points")
@@ -149,15 +125,8 @@ def _changes(caption: str, rows: list[Row], scope: str | None) -> PageTable | No
         rows,
         columns.names(scope.title(), scope) if scope else None,
         columns.text("Figure", _measure) if scope != "company" else None,
-        columns.figure("Before", lambda row: shown(row, "before")),
-        columns.figure("After", lambda row: shown(row, "after")),
-        columns.figure("Change", lambda row: shown(row, "change")),
-        columns.figure(
-            "Beyond noise",
-            lambda row: (
-                "" if row["significant"] is None or row["change"] == 0 else "yes" if row["significant"] else "no"
-            ),
-        ),
+        *(columns.figure(key.title(), partial(shown, key)) for key in ("before", "after", "change")),
+        columns.figure("Beyond noise", lambda row: "" if row["change"] == 0 else _BEYOND_NOISE[row["significant"]]),
         source="result_changes",
     )
 

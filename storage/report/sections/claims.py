@@ -64,6 +64,7 @@ def _with_atoms(rows: Sequence[Row]) -> list[Point]:
 
 def _distribution(run: ReportedRun, mean: float, var: float) -> Chart | None:
     series = _curves(run)
+    var_label = "Net " * run.reinsured + figures.measure("var", run.level)
     rare = min(0.001, (1 - run.level) / 2)
     ends = ((one, limit) for one in series for limit in (0.9995, rare))
     body = [next((value for value, chance in one.points if chance <= limit), one.points[-1][0]) for one, limit in ends]
@@ -77,13 +78,9 @@ def _distribution(run: ReportedRun, mean: float, var: float) -> Chart | None:
         Axis(f"Claims{run.unit}"),
         Axis("Share of years", percent=True, low=0),
         [replace(one, points=_steps(one.points, edges), style="area") for one in series],
-        [Guide("Net mean" if run.reinsured else "Mean", mean), Guide(_var_label(run), var)],
+        [Guide("Net mean" if run.reinsured else "Mean", mean), Guide(var_label, var)],
         f"Each step is {figures.rough(edges[1] - edges[0])} wide.",
     )
-
-
-def _var_label(run: ReportedRun) -> str:
-    return "Net " * run.reinsured + figures.measure("var", run.level)
 
 
 def _steps(curve: Sequence[Point], edges: np.ndarray) -> list[Point]:

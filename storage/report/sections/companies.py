@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect
-from collections.abc import Iterator
 from functools import partial
 
 from riskcore.risk.capital import shortfall
@@ -21,12 +20,17 @@ REQUIRED = "required_capital", "required_capital_std_error"
 RATIO = columns.figure("Held over required", "solvency_ratio", figures.ratio)
 RUIN = columns.chances("Chance of ruin", "ruin_probability", "ruin_upper_bound", "ruin_std_error")
 NOT_MODELLED = "not modelled"
+_ONE_RATIO = (
+    "In {}, all companies share one loss ratio. Real insurers vary more than their market does, small ones most, so "
+    "their requirements here are too low and the order of this table is not to be relied on. A <code>history</code> by "
+    "company, or <code>company_cv</code>, lets them differ."
+)
 
 
 def companies(run: ReportedRun) -> PageSection | None:
     if not run.companies:
         return None
-    doubts = Items(list(_doubts(run)), "doubt")
+    doubts = Items(one_ratio_doubts(run, _ONE_RATIO), "doubt")
     blocks: list[Block] = [Text(definition(run)), doubts, _bands(run), _league(run), _unmodelled(run), formulas(run)]
     return PageSection("Companies", "Capital, company by company", [*blocks, each_by_itself(run, "company")])
 
@@ -40,14 +44,10 @@ def definition(run: ReportedRun) -> str:
     )
 
 
-def _doubts(run: ReportedRun) -> Iterator[str]:
-    if lines := run.lines_with_one_ratio:
-        story = (
-            "In {}, all companies share one loss ratio. Real insurers vary more than their market does, small ones "
-            "most, so their requirements here are too low and the order of this table is not to be relied on. A "
-            "<code>history</code> by company, or <code>company_cv</code>, lets them differ."
-        )
-        yield words.say(story, words.listed(list(map(words.name, lines))))
+def one_ratio_doubts(run: ReportedRun, story: str) -> list[str]:
+    """The story, told of the lines whose companies share one loss ratio, if there are any."""
+    lines = [words.name(line) for line in run.lines_with_one_ratio]
+    return [words.say(story, words.listed(lines))] if lines else []
 
 
 def is_short(row: Row) -> bool:
@@ -86,6 +86,9 @@ def _bands(run: ReportedRun) -> PageTable | None:
 def _league(run: ReportedRun) -> PageTable | None:
     known = run.market["capital"] is not None
     rows = [row | {"mark": "bad" * bool(row["shortfall"]), "rank": k} for k, row in enumerate(run.companies, 1)]
+    of_premium = columns.figure(
+        "As a share of premium", lambda row: quotient(row["required_capital"], row["premium"]), figures.share
+    )
     note = "The whole market pools all losses and all capital, as if it were one insurer."
     if known:
         note += (
@@ -105,7 +108,7 @@ def _league(run: ReportedRun) -> PageTable | None:
         columns.amounts("Capital held", "capital"),
         *columns.with_margins("Required capital", *REQUIRED),
         RATIO,
-        None if known else columns.figure("As a share of premium", _of_premium, figures.share),
+        None if known else of_premium,
         columns.bars("", "solvency_ratio", rule=1, cap=3) if known else columns.bars("", "required_capital"),
         RUIN,
         columns.estimates(
@@ -135,10 +138,6 @@ def _deficit_error(run: ReportedRun, row: Row) -> float | None:
     """For rounding only: the error of a mean over the ruined years, if their deficits are exponential."""
     ruined = (row["ruin_probability"] or 0) * run.scenarios
     return row["expected_deficit"] * math.sqrt(2 / ruined) if ruined else None
-
-
-def _of_premium(row: Row) -> float | None:
-    return quotient(row["required_capital"], row["premium"])
 
 
 def formulas(run: ReportedRun) -> PageTable | None:

@@ -15,6 +15,8 @@ from storage.report.sections.fits import estimates, with_aic_gaps
 
 _WIDEST_MATRIX = 24
 _FAMILIES = {"t": "Student t", "independence": "Independence"}
+_HEADINGS = {"tau": "Kendall's tau", "rho": "Spearman's rho", "tail_lower": "Lower tail", "tail_upper": "Upper tail"}
+_MEASURES = [columns.figure(heading, key, figures.fixed(2)) for key, heading in _HEADINGS.items()]
 _METHODS = REGIMES | {
     "model": "This model",
     "sum": "Sum of the lines",
@@ -38,17 +40,14 @@ def _family(name: str) -> str:
     return _FAMILIES.get(name, name.title())
 
 
-def _copula(spec: Row) -> str:
-    nested = any(isinstance(member, dict) for member in spec.get("members", ()))
-    return "survival " * bool(spec.get("survival")) + "nested " * nested + _family(spec["family"])
-
-
 def _story(run: ReportedRun) -> Text:
     chosen = run.row("copula_fits", chosen=True)
     spec = json.loads(chosen["model"]) if chosen else run.model.get("dependence", {})
     if spec.get("family", "independence") == "independence":
         return Text("The lines are assumed to be independent: a bad year in one says nothing of the others.")
-    story = f"The lines are linked by a {_copula(spec)} copula"
+    nested = any(isinstance(member, dict) for member in spec.get("members", ()))
+    copula = "survival " * bool(spec.get("survival")) + "nested " * nested + _family(spec["family"])
+    story = f"The lines are linked by a {copula} copula"
     story += f", the best fit to {chosen['points']:,} observations." if chosen else ", which is assumed and not fitted."
     pairs = run.rows("dependence")
     if len({(round(row["tau"], 9), round(row["tail_upper"], 9)) for row in pairs}) == 1:
@@ -108,18 +107,13 @@ def _matrix(lines: list[str], pairs: list[Row]) -> PageTable:
     )
 
 
-def _measures() -> list[columns.PageColumn]:
-    headings = {"tau": "Kendall's tau", "rho": "Spearman's rho", "tail_lower": "Lower tail", "tail_upper": "Upper tail"}
-    return [columns.figure(heading, key, figures.fixed(2)) for key, heading in headings.items()]
-
-
 def _strongest(pairs: list[Row]) -> PageTable | None:
     return columns.table(
         "The most strongly linked pairs; dependence.parquet has all",
         sorted(pairs, key=lambda row: -abs(row["tau"]))[: columns.SHOWN],
         columns.names("Line", "line"),
         columns.names("Other line", "other_line"),
-        *_measures(),
+        *_MEASURES,
     )
 
 
@@ -135,7 +129,7 @@ def _copula_fits(run: ReportedRun) -> list[Block]:
         columns.figure("Log-likelihood", "loglik", figures.fixed(1)),
         columns.figure("AIC above best", "aic_gap", figures.fixed(1)),
         columns.figure("p-value", "p_value", figures.fixed(3)),
-        *_measures(),
+        *_MEASURES,
         columns.text("Why it failed", "failure"),
         note="An AIC within 2 of the best is about as good. A p-value below 0.05 speaks against the copula. "
         "Tau, rho and tail dependence are means over all pairs.",

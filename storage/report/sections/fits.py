@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -68,10 +69,9 @@ def fits(run: ReportedRun) -> PageSection | None:
     rows = []
     for _, group in groupby(run.rows("fits"), lambda row: (row["line"], row["company"], row["quantity"])):
         rivals = with_aic_gaps(list(group))
-        others = sorted(
-            (row for row in rivals if not row["chosen"] and row["aic_gap"] is not None), key=lambda row: row["aic_gap"]
-        )
-        rival = f"{others[0]['family']} ({figures.signed(figures.fixed(1))(others[0]['aic_gap'])})" if others else ""
+        others = [row for row in rivals if not row["chosen"] and row["aic_gap"] is not None]
+        second = min(others, key=lambda row: row["aic_gap"], default=None)
+        rival = f"{second['family']} ({figures.signed(figures.fixed(1))(second['aic_gap'])})" if second else ""
         rows += [row | {"rival": rival, "mark": "bad" * _rejected(row)} for row in rivals if row["chosen"]]
     table = columns.table(
         "",
@@ -138,17 +138,13 @@ def _ranking(rows: list[Row]) -> PageTable | None:
 
 
 def _distances(rows: list[Row]) -> PageTable | None:
-    def test(key: str) -> columns.PageColumn:
-        def cell(row: Row) -> str:
-            p_value = row[f"p_{key}"]
-            return figures.number(row[key]) + ("" if p_value is None else f" ({figures.fixed(3)(p_value)})")
+    def cell(key: str, row: Row) -> str:
+        p_value = row[f"p_{key}"]
+        return figures.number(row[key]) + ("" if p_value is None else f" ({figures.fixed(3)(p_value)})")
 
-        return columns.figure(_TESTS[key], cell)
-
+    tests = [columns.figure(heading, partial(cell, key)) for key, heading in _TESTS.items()]
     note = "Smaller is closer. Bootstrap p-values are in brackets." if rows[0]["p_ad"] is not None else ""
-    return columns.table(
-        "Distance from the data", rows, columns.text("Family", "family"), *map(test, _TESTS), note=note
-    )
+    return columns.table("Distance from the data", rows, columns.text("Family", "family"), *tests, note=note)
 
 
 def _quantiles(run: ReportedRun, families: list[str]) -> Chart | None:

@@ -16,10 +16,6 @@ _RATES = {"guarantee": "Guaranteed rate", "target_rate": "Target rate"}
 _ASSETS = {"cash": "#b7d3ec", "bonds": "#417fbd", "equity": COLOURS[1]}
 
 
-def _mix(row: Row) -> str:
-    return ", ".join(f"{figures.number(100 * row[asset])}% {asset}" for asset in _ASSETS)
-
-
 def _risk(row: Row, key: str, paths: int) -> str:
     """No shortfall in n paths bounds its chance at 1 - 0.05^(1/n), with 95% confidence."""
     simulated = key == "shortfall_probability" and row["method"] != "closed_form"
@@ -34,19 +30,16 @@ def life(run: ReportedRun) -> PageSection:
         (_risk(own, "expected_deficit", paths), "of the premium, expected deficit"),
     ]
     fair = "None" if own["fair_bonus_rate"] is None else figures.share(own["fair_bonus_rate"])
-    meaning = (
-        "Arbitrage: the contract is worth more than its premium even with no terminal bonus."
-        if own["arbitrage"]
-        else "At this terminal bonus rate the contract is worth exactly its premium."
-        if own["fair_bonus_rate"] is not None
-        else "The assets never end above the account, so a terminal bonus is worth nothing."
-    )
+    if own["arbitrage"]:
+        meaning = "Arbitrage: the contract is worth more than its premium even with no terminal bonus."
+    elif own["fair_bonus_rate"] is None:
+        meaning = "The assets never end above the account, so a terminal bonus is worth nothing."
+    else:
+        meaning = "At this terminal bonus rate the contract is worth exactly its premium."
+    mix = ", ".join(f"{figures.number(100 * own[asset])}% {asset}" for asset in _ASSETS)
+    story = f"With {mix}. A shortfall is assets below the policyholder's account at the end of the term."
     cards = [
-        Card(
-            "How risky is the contract?",
-            risks,
-            [Text(f"With {_mix(own)}. A shortfall is assets below the policyholder's account at the end of the term.")],
-        ),
+        Card("How risky is the contract?", risks, [Text(story)]),
         Card("What bonus is fair?", [(fair, "fair terminal bonus rate")], [Text(meaning)], "bad" * own["arbitrage"]),
     ]
     maps = [triangle(label, grid, key, best[key]) for key, label in _RISKS.items()]
@@ -90,23 +83,14 @@ def _by_rate(run: ReportedRun, rate: str) -> Iterator[Chart | None]:
     }
     rates = [row[rate] for row in optima["expected_deficit"]]
     across, assets = Axis(_RATES[rate], percent=True, low=rates[0], high=rates[-1]), list(_ASSETS)
+    shares = Axis("Share of assets", percent=True, low=0, high=1)
     for key, rows in optima.items():
         # Each band is drawn from the floor up, over those that lie above it.
-        bands = [
-            PlotSeries(
-                asset.title(),
-                [(row[rate], min(sum(row[a] for a in assets[k:]), 1.0)) for row in rows],
-                _ASSETS[asset],
-                "block",
-            )
-            for k, asset in enumerate(assets)
-        ]
-        yield plot(
-            f"Allocation with the least {_RISKS[key].lower()}",
-            across,
-            Axis("Share of assets", percent=True, low=0, high=1),
-            bands,
-        )
+        bands = []
+        for k, asset in enumerate(assets):
+            tops = [(row[rate], min(sum(row[below] for below in assets[k:]), 1.0)) for row in rows]
+            bands.append(PlotSeries(asset.title(), tops, _ASSETS[asset], "block"))
+        yield plot(f"Allocation with the least {_RISKS[key].lower()}", across, shares, bands)
     for key, rows in optima.items():
         least = [PlotSeries("", points(rows, rate, key))]
         yield plot(f"{_RISKS[key]} at that allocation", across, Axis(_RISKS[key], percent=True, low=0), least)

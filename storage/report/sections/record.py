@@ -123,9 +123,8 @@ def provenance(run: ReportedRun) -> PageSection:
         _listing("The model as fitted", run.model) if run.model != manifest.get("model_as_written") else None,
         _listing("The settings of this run", inputs),
     ]
-    return PageSection(
-        "Provenance", "Provenance", [Beside([Facts("This run", list(_settings(run))), stages]), files, *listings]
-    )
+    facts = Facts("This run", list(_settings(run)))
+    return PageSection("Provenance", "Provenance", [Beside([facts, stages]), files, *listings])
 
 
 def identity(run: ReportedRun) -> Iterator[tuple[str, str]]:

@@ -1,7 +1,7 @@
 """Reserves: those of a market's reserve lines, and the chain ladder of one triangle."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import cycle, groupby
 
 from storage.documents import Row, grouped
 from storage.report import columns, figures
@@ -62,13 +62,9 @@ def _by_line(run: ReportedRun) -> PageTable | None:
 
 
 def _effects(run: ReportedRun) -> Chart | None:
-    by_line = groupby(run.rows("reserve_fit", parameter="calendar_effect"), key=lambda row: row["line"])
-    series = [
-        PlotSeries(
-            line, [(int(row["period"].partition("-")[0]), row["value"]) for row in rows], COLOURS[k % len(COLOURS)]
-        )
-        for k, (line, rows) in enumerate(by_line)
-    ]
+    effects = run.rows("reserve_fit", parameter="calendar_effect")
+    paths = grouped((row["line"], (int(row["period"].partition("-")[0]), row["value"])) for row in effects)
+    series = [PlotSeries(line, path, colour) for (line, path), colour in zip(paths.items(), cycle(COLOURS))]
     return plot(
         "The change of booked claims that all companies shared",
         Axis("Calendar year", whole=True),
@@ -104,9 +100,8 @@ def chain_ladder(run: ReportedRun) -> PageSection:
         columns.figure("Sigma", "sigma", figures.number),
         columns.figure("To ultimate", "to_ultimate", figures.fixed(4)),
     )
-    return PageSection(
-        "Chain ladder", "", [Beside(cards), origins, factors, Beside([_development(run), *_residuals(run)])]
-    )
+    charts = Beside([_development(run), *_residuals(run)])
+    return PageSection("Chain ladder", "", [Beside(cards), origins, factors, charts])
 
 
 def _development(run: ReportedRun) -> Chart | None:
@@ -128,15 +123,10 @@ def _residuals(run: ReportedRun) -> Iterator[Chart | None]:
         "origin": ("Origin", [(row["calendar_month"] - row["months"]) / 12 for row in rows]),
         "calendar year": ("Calendar year", [row["calendar_month"] / 12 - 1 for row in rows]),
     }
+    notes = {
+        "calendar year": "A trend here, such as from inflation, is something that the chain ladder does not foresee."
+    }
+    up = Axis("Standardised residual")
     for name, (title, values) in places.items():
         dots = PlotSeries("", list(zip(values, (row["residual"] for row in rows), strict=True)), style="dots")
-        note = "A trend here, such as from inflation, is something that the chain ladder does not foresee."
-        across = Axis(title, whole=True)
-        yield plot(
-            f"Residuals by {name}",
-            across,
-            Axis("Standardised residual"),
-            [dots],
-            [Guide("", y=0)],
-            note * (name == "calendar year"),
-        )
+        yield plot(f"Residuals by {name}", Axis(title, whole=True), up, [dots], [Guide("", y=0)], notes.get(name, ""))

@@ -22,20 +22,15 @@ def retention(run: ReportedRun) -> PageSection | None:
     return PageSection("Retention", "", _searched(run, risk) if run.has("retention_optima") else _analytic(run, risk))
 
 
-def _cards(run: ReportedRun, risk: str, best: Row, kind: str, reason: str) -> Beside:
+def _cards(answer: Row, risk: str, best: Row, kind: str, reason: str) -> Beside:
     boundary = _BOUNDARIES.get(best["decision"])
     choice = (boundary, "") if boundary else (TYPES[kind], f"keeping {_retention(best | {'type': kind}, 'retention')}")
-    costs = [(amount(best["total_cost"]), "with it"), (amount(run.answer["cost_without_cover"]), "with no cover")]
+    costs = [(amount(best["total_cost"]), "with it"), (amount(answer["cost_without_cover"]), "with no cover")]
     story = (
-        f"This is the {risk} of retained claims plus premium. Expected claims are "
-        f"{amount(run.answer['expected_loss'])}."
+        f"This is the {risk} of retained claims plus premium. Expected claims are {amount(answer['expected_loss'])}."
     )
-    return Beside(
-        [
-            Card("What cover is best?", [choice, (amount(best["premium"]), "premium")], [Text(reason)]),
-            Card("What does a bad year then cost?", costs, [Text(story)]),
-        ]
-    )
+    cover = Card("What cover is best?", [choice, (amount(best["premium"]), "premium")], [Text(reason)])
+    return Beside([cover, Card("What does a bad year then cost?", costs, [Text(story)])])
 
 
 def _analytic(run: ReportedRun, risk: str) -> list[Block]:
@@ -51,18 +46,14 @@ def _analytic(run: ReportedRun, risk: str) -> list[Block]:
         ],
         [Guide("No cover", y=answer["cost_without_cover"])],
     )
-    return [_cards(run, risk, answer, "stop_loss", answer["reason"]), chart]
+    return [_cards(answer, risk, answer, "stop_loss", answer["reason"]), chart]
 
 
 def _searched(run: ReportedRun, risk: str) -> list[Block]:
     answer, optima, measure = run.answer, run.rows("retention_optima"), run.answer["measure"]
     best = min(optima, key=lambda row: row["total_cost"])
-    cell = words.say(
-        "For {} of {}, on {} simulated years.",
-        words.name(answer["line"]),
-        words.name(answer["company"]),
-        f"{answer['scenarios']:,}",
-    )
+    line, company = words.name(answer["line"]), words.name(answer["company"])
+    cell = words.say("For {} of {}, on {} simulated years.", line, company, f"{answer['scenarios']:,}")
     if best["flat"]:
         cell = words.say("{} The objective is flat: anything from {} does as well.", cell, _range(best))
 
@@ -74,9 +65,8 @@ def _searched(run: ReportedRun, risk: str) -> list[Block]:
 
     upright = Axis(f"{risk} of claims kept plus premium")
     marks = PlotSeries("Each one's best", points(optima, "retained_share", "total_cost"), INK, "marks")
-    frontier = PlotSeries(
-        "Efficient", points(run.rows("retention_candidates", efficient=True), "expected_cost", measure), INK, "dots"
-    )
+    efficient = run.rows("retention_candidates", efficient=True)
+    frontier = PlotSeries("Efficient", points(efficient, "expected_cost", measure), INK, "dots")
     charts = [
         plot(
             "Risk against the share kept",
@@ -93,7 +83,7 @@ def _searched(run: ReportedRun, risk: str) -> list[Block]:
         ),
     ]
     tables = [_optima(optima, risk, best), _equivalents(run, risk)]
-    return [_cards(run, risk, best, best["type"], cell), Beside(charts), *tables, Items(answer["notes"])]
+    return [_cards(answer, risk, best, best["type"], cell), Beside(charts), *tables, Items(answer["notes"])]
 
 
 def _retention(row: Row, key: str) -> str:

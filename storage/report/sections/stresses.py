@@ -13,27 +13,28 @@ from storage.report.sections.companies import RATIO, REQUIRED, RUIN, is_short
 
 _ACROSS = 9
 _COMPANIES = 25
+STRESS = columns.text(
+    "Stress", lambda row: words.say("{}<small>{}</small>", words.name(row["stress"]), row["description"] or "")
+)
 
 
-def _values_at_risk(run: ReportedRun) -> dict[str, Row]:
+def _summaries(run: ReportedRun) -> list[Row]:
+    """The market under each stress, the base first, with the `var` of its net claims."""
     rows = run.rows("stress", scope="industry", basis="net", measure="var", level=run.level)
-    return {row["stress"]: row for row in rows}
+    var = {row["stress"]: {"var": row["value"], "var_error": row["std_error"]} for row in rows}
+    return [row | var[row["stress"]] for row in run.rows("stress_summary")]
 
 
 def worst_stress(run: ReportedRun) -> Row:
     """The one that leaves the market least capital to spare, then most claims; an empty row if there are none."""
-    if not (stressed := run.rows("stress_summary")[1:]):
-        return {}
-    var = _values_at_risk(run)
-    return max(
-        stressed, key=lambda row: (row["required_capital"] - (row["capital"] or 0.0), var[row["stress"]]["value"])
-    )
+    stressed = _summaries(run)[1:]
+    return max(stressed, key=lambda row: (row["required_capital"] - (row["capital"] or 0.0), row["var"]), default={})
 
 
 def stresses(run: ReportedRun) -> PageSection | None:
     if not (worst := worst_stress(run)):
         return None
-    rows = run.rows("stress_summary")
+    rows = _summaries(run)
     base = rows[0]
     story = words.say(
         "Each stress is run on the same random numbers as the base. The hardest is {}: the market then needs "
@@ -46,16 +47,11 @@ def stresses(run: ReportedRun) -> PageSection | None:
         story += f", and {worst['failing']:,} of {words.companies(len(run.companies))} would be short"
     story += "."
     solvency = {row["stress"]: row for row in run.rows("stress_solvency", company=None)}
-    var = _values_at_risk(run)
     table = columns.table(
         "The whole market under each stress",
         [solvency[row["stress"]] | row | {"mark": "total" if row is base else "bad" * is_short(row)} for row in rows],
-        stress_names(),
-        columns.estimates(
-            f"Net claims, {figures.measure('var', run.level)}",
-            lambda row: var[row["stress"]]["value"],
-            lambda row: var[row["stress"]]["std_error"],
-        ),
+        STRESS,
+        columns.estimates(f"Net claims, {figures.measure('var', run.level)}", "var", "var_error"),
         columns.estimates("Required capital", *REQUIRED),
         columns.bars("", "required_capital", rule=base["capital"]),
         columns.amounts("Capital held", "capital") if len({row["capital"] for row in rows}) > 1 else None,
@@ -68,14 +64,8 @@ def stresses(run: ReportedRun) -> PageSection | None:
         source="stress_summary",
         style="dense",
     )
-    return PageSection(
-        "Stresses", "Stress tests", [Text(story), table, *_who_falls_short(run, [row["stress"] for row in rows])]
-    )
-
-
-def stress_names() -> columns.PageColumn:
-    cell = "{}<small>{}</small>"
-    return columns.text("Stress", lambda row: words.say(cell, words.name(row["stress"]), row["description"] or ""))
+    grids = _who_falls_short(run, [row["stress"] for row in rows])
+    return PageSection("Stresses", "Stress tests", [Text(story), table, *grids])
 
 
 def _who_falls_short(run: ReportedRun, names: list[str]) -> list[Block]:
@@ -120,11 +110,9 @@ def _search(run: ReportedRun, search: str) -> list[Block]:
     market, *companies = run.rows("reverse_stress", search=search)
     unit, curve = words.spaced(market["kind"]), run.rows("reverse_curve", search=search, company=None)
     verdicts = {
-        "found": (f"the market falls below its required capital when the {unit} reaches {outcome(market)}"),
-        "fails_already": "the market is below its required capital before any stress",
-        "holds": (
-            f"the market still holds its required capital at the largest {unit} tried, {figures.number(market['low'])}"
-        ),
+        "found": f"falls below its required capital when the {unit} reaches {outcome(market)}",
+        "fails_already": "is below its required capital before any stress",
+        "holds": f"still holds its required capital at the largest {unit} tried, {figures.number(market['low'])}",
     }
     order, mildest = ("fails_already", "found", "holds"), curve[0]["size"]
     modelled = {row["company"] for row in run.companies}
@@ -139,7 +127,7 @@ def _search(run: ReportedRun, search: str) -> list[Block]:
         shown=10,
         source="reverse_stress",
     )
-    story = words.say("<b>{}</b>: {}.", words.name(search), verdicts[market["outcome"]])
+    story = words.say("<b>{}</b>: the market {}.", words.name(search), verdicts[market["outcome"]])
     return [Text(story), Beside([_crossing(run, curve, market, unit), table])]
 
 
@@ -153,14 +141,8 @@ def _crossing(run: ReportedRun, curve: list[Row], market: Row, unit: str) -> Cha
         PlotSeries("", points(curve, "size", "required_capital"), COLOURS[1], "dots"),
         PlotSeries("Held", points(curve, "size", "capital")),
     ]
-    guides = [Guide("Falls short", market["size"])]
-    return plot(
-        "The market's capital as the stress grows",
-        Axis(words.sentence(unit)),
-        Axis(f"Capital{run.unit}", low=0),
-        series,
-        guides,
-    )
+    axes = Axis(words.sentence(unit)), Axis(f"Capital{run.unit}", low=0)
+    return plot("The market's capital as the stress grows", *axes, series, [Guide("Falls short", market["size"])])
 
 
 def _ruinous_years(run: ReportedRun, search: str) -> PageTable | None:

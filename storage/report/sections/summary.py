@@ -31,9 +31,8 @@ def summary(run: ReportedRun) -> PageSection:
 
 def not_modelled() -> PageSection:
     story = "The model holds no risk for this business, so the run says nothing of its solvency."
-    return PageSection(
-        "Summary", "", [Card("Is there enough capital?", [("Not modelled", "")], [Text(story)], "doubt")]
-    )
+    card = Card("Is there enough capital?", [("Not modelled", "")], [Text(story)], "doubt")
+    return PageSection("Summary", "", [card])
 
 
 def headline(row: Row) -> Markup:
@@ -66,14 +65,12 @@ def _need(run: ReportedRun) -> Card:
     if finite(profit := market["profit"]) and profit:
         size = estimate(abs(profit), market["profit_std_error"])
         story += f" An average year makes a {'profit' if profit > 0 else 'loss'} of {size}."
-    blocks = [Text(story)]
+    texts = [story]
     if several:
-        blocks.append(Text(say("Companies do not share capital. Each by itself, they need <b>{}</b> in all.", alone)))
+        texts.append(say("Companies do not share capital. Each by itself, they need <b>{}</b> in all.", alone))
     if capital is None and market["premium"]:
-        blocks.append(
-            Text("The model has no expenses, so all premium is set against claims. That understates the need.")
-        )
-    return Card("How much capital does the market need?", shown, blocks, "bad" * is_short(market))
+        texts.append("The model has no expenses, so all premium is set against claims. That understates the need.")
+    return Card("How much capital does the market need?", shown, list(map(Text, texts)), "bad" * is_short(market))
 
 
 def _short(run: ReportedRun) -> Card:
@@ -112,26 +109,22 @@ def _remarks(run: ReportedRun, short: int) -> Iterator[str]:
         yield say("Too close to call: {}.", words.listed(close, 3))
     held = {row["company"]: row for row in run.companies}
     for regime, label in REGIMES.items():
-        if rows := [
-            held[row["company"]] | row for row in run.rows("standard_formula", regime=regime) if row["company"] in held
-        ]:
-            count = sum(map(is_short, rows))
+        if rows := [row for row in run.rows("standard_formula", regime=regime) if row["company"] in held]:
+            count = sum(is_short(held[row["company"]] | row) for row in rows)
             yield f"The formula of {label} leaves {words.companies(count) if count else 'no company'} short."
 
 
 def _drivers(run: ReportedRun) -> Card:
     question, rows = "What drives it?", contributions(run, "line")
     if not rows:
-        heavy = [
-            words.name(line) for line, row in run.measures("line", "net", "es").items() if not finite(row["value"])
-        ]
+        shortfalls = run.measures("line", "net", "es")
+        heavy = [words.name(line) for line, row in shortfalls.items() if not finite(row["value"])]
         if not heavy:
             return Card(question, [("Nothing", "the market's claims are the same in every simulated year")])
         story = "Claims there have no finite average, so the risk cannot be split into shares."
         return Card(question, [(words.listed(heavy, 3), "so heavy a tail outweighs all else")], [Text(story)])
-    shown = [
-        (words.name(rows[0]["line"]), f"brings {figures.share(rows[0]['share'])} of the extra claims in bad years")
-    ]
+    first = rows[0]
+    shown = [(words.name(first["line"]), f"brings {figures.share(first['share'])} of the extra claims in bad years")]
     if len(rows) > _NAMED + 1:
         rows = [*rows[:_NAMED], {"share": math.fsum(row["share"] for row in rows[_NAMED:]), "rest": len(rows) - _NAMED}]
     shares = columns.table(
@@ -144,13 +137,8 @@ def _drivers(run: ReportedRun) -> Card:
     )
     remarks = list(_by_risk(run))
     if len(largest := contributions(run, "company")) > 1:
-        remarks.append(
-            say(
-                "Of the extra claims, {} brings {}.",
-                words.name(largest[0]["company"]),
-                figures.share(largest[0]["share"]),
-            )
-        )
+        company, share = words.name(largest[0]["company"]), figures.share(largest[0]["share"])
+        remarks.append(say("Of the extra claims, {} brings {}.", company, share))
     gross, net = (run.claims(basis, "var")[0] for basis in ("gross", "net"))
     if run.reinsured and gross > 0:
         remarks.append(say("Reinsurance takes {} off a bad year's claims.", figures.share(1 - net / gross)))

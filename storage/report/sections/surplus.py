@@ -18,12 +18,8 @@ _FORMULAS = {"tijms": "Tijms's approximation", "cramer": "Cramér's formula", "l
 def surplus(run: ReportedRun) -> PageSection | None:
     if "ruin" not in run.table_names:
         return None
-    answer = run.answer
-    span = (
-        "ever"
-        if answer["years"] is None
-        else f"within {figures.number(answer['years'])} year{'s' * (answer['years'] != 1)}"
-    )
+    answer, years = run.answer, run.answer["years"]
+    span = "ever" if years is None else f"within {figures.number(years)} year{'s' * (years != 1)}"
     named = [(key.title(), words.name(answer[key])) for key in ("company", "line") if answer.get(key)]
     settings = [
         (label, figures.number(answer[key])) for key, label in SURPLUS_PROCESS.items() if answer[key] is not None
@@ -48,20 +44,16 @@ def _target(run: ReportedRun, span: str) -> Card | None:
     shown = []
     if (capital := target["capital"]) is not None:
         loading = f"at a loading of {figures.share(run.answer['loading'])}"
-        shown.append(
-            ("No capital", f"is enough {loading}")
-            if math.isinf(capital)
-            else (amount(capital), f"of capital, {loading}")
-        )
+        enough = not math.isinf(capital)
+        shown.append((amount(capital), f"of capital, {loading}") if enough else ("No capital", f"is enough {loading}"))
     loadings = columns.table(
         "",
         target["loadings"],
         columns.text("With a capital of", lambda row: amount(row["capital"])),
         columns.figure("The loading must be", "loading", figures.share),
     )
-    return Card(
-        f"What keeps the chance of ruin, {span}, to {figures.probability(target['probability'])}?", shown, [loadings]
-    )
+    question = f"What keeps the chance of ruin, {span}, to {figures.probability(target['probability'])}?"
+    return Card(question, shown, [loadings])
 
 
 def _curve(run: ReportedRun, span: str) -> Chart | None:
@@ -76,13 +68,8 @@ def _curve(run: ReportedRun, span: str) -> Chart | None:
         PlotSeries("", points(run.rows("ruin"), "capital", "probability"), INK, "marks"),
     ]
     guides = [Guide("Target", y=run.answer["target"]["probability"])] if run.answer["target"] else []
-    return plot(
-        "Ruin against capital",
-        Axis("Capital", low=0),
-        Axis("Chance of ruin", log=True, percent=True, high=1),
-        series,
-        guides,
-    )
+    chance = Axis("Chance of ruin", log=True, percent=True, high=1)
+    return plot("Ruin against capital", Axis("Capital", low=0), chance, series, guides)
 
 
 def _table(run: ReportedRun, span: str) -> PageTable | None:
