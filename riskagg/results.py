@@ -31,13 +31,11 @@ class Answer(Mapping[str, pd.DataFrame]):
                 self._add(value, f"{prefix}{key}_")
             elif isinstance(value, dict):
                 self._rows[key] = [{"table": name, **row} for name, row in value.items()]
-            elif (
-                isinstance(value, list)
-                and key not in ("warnings", "notes")
-                and all(isinstance(row, dict) for row in value)
-            ):
+            elif key in ("warnings", "notes"):
+                continue
+            elif isinstance(value, list) and all(isinstance(row, dict) for row in value):
                 self._rows[prefix + key] = value
-            elif key not in ("warnings", "notes"):
+            else:
                 self._rows["summary"][0][prefix + key] = value
 
     def __getitem__(self, table: str) -> pd.DataFrame:

@@ -24,18 +24,16 @@ def earthquake_table(sums_insured: pd.DataFrame, rates: Mapping[str, float], see
     Events are named as `tehran-7.5-2`: zone, magnitude, and which of several alike.
     """
     zones = list(rates)
-    exposure = (
-        sums_insured.pivot_table("sum_insured", "company", "zone", aggfunc="sum").reindex(columns=zones).fillna(0)
-    )
+    by_zone = sums_insured.pivot_table("sum_insured", "company", "zone", aggfunc="sum")
+    exposure = by_zone.reindex(columns=zones).fillna(0)
     chances = 10.0**-_MAGNITUDES / (10.0**-_MAGNITUDES).sum() / _A_MAGNITUDE
     frames = []
     for centre, zone in enumerate(zones):
         generator = Streams(seed).generator("earthquakes", zone)
         distances = np.abs(np.arange(len(zones)) - centre)
         for magnitude, chance in zip(_MAGNITUDES, chances, strict=True):
-            damage = (
-                _WORST_DAMAGE * _A_UNIT_LESS ** (_MAGNITUDES[-1] - magnitude) * _NEXT_ZONE**distances * (distances < 2)
-            )
+            at_centre = _WORST_DAMAGE * _A_UNIT_LESS ** (_MAGNITUDES[-1] - magnitude)
+            damage = at_centre * _NEXT_ZONE**distances * (distances < 2)
             for number in range(1, _A_MAGNITUDE + 1):
                 ratios = damage * generator.uniform(0.7, 1.3, len(zones))
                 loss = (exposure.to_numpy() * ratios).sum(axis=1).round()

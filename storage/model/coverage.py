@@ -3,16 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from riskcore.simulation.market import RISKS
 from storage.model.lines import kind_of
 
-NAMES = {
-    "premium": "premium",
-    "catastrophe": "catastrophe",
-    "reserve": "reserve",
-    "life": "life",
-    "investment": "investment",
-    "reinsurer_default": "reinsurer default",
-}
+NAMES = {risk: risk.replace("_", " ") for risk in RISKS}
 
 
 def covered_risks(model: Mapping[str, Any]) -> list[str]:

@@ -1,31 +1,20 @@
 """What may stand in a model file in place of parameters: `fit`, and the options beside it."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from riskcore.errors import InputError
+from riskcore.fitting.candidates import FITTED_FAMILIES
 from storage.model.fields import Factor
 from storage.schema import Name, Section, Whole
 
 PriceIndex = Annotated[dict[Name, Factor], Field(min_length=1)]
 
-Family = Literal[
-    "auto",
-    "lognormal",
-    "gamma",
-    "weibull",
-    "exponential",
-    "normal",
-    "beta",
-    "pareto",
-    "gpd",
-    "loggamma",
-    "burr",
-    "mbbefd",
-    "spliced",
-    "empirical",
-]
+if TYPE_CHECKING:
+    Family = str
+else:
+    Family = Literal["auto", *FITTED_FAMILIES, "empirical"]
 
 
 class LossRatioFit(Section):

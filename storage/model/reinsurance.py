@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -75,8 +75,9 @@ class _TreatySection(Section):
         return self
 
     @property
-    def _panel(self) -> treaties.Panel:
-        return tuple(sorted(self.reinsurers.items()))
+    def _parties(self) -> dict[str, Any]:
+        """What every type of treaty has."""
+        return {"name": self.name, "reinsurers": tuple(sorted(self.reinsurers.items()))}
 
 
 class QuotaShareSpec(_TreatySection):
@@ -86,7 +87,7 @@ class QuotaShareSpec(_TreatySection):
     commission: Share = 0.0
 
     def terms(self) -> treaties.Treaty:
-        return treaties.QuotaShare(name=self.name, reinsurers=self._panel, ceded=self.ceded, commission=self.commission)
+        return treaties.QuotaShare(**self._parties, ceded=self.ceded, commission=self.commission)
 
 
 class SurplusSpec(_TreatySection):
@@ -98,13 +99,7 @@ class SurplusSpec(_TreatySection):
 
     def terms(self) -> treaties.Treaty:
         lines = math.inf if self.max_lines is None else self.max_lines
-        return treaties.Surplus(
-            name=self.name,
-            reinsurers=self._panel,
-            retention=self.retention,
-            max_lines=lines,
-            commission=self.commission,
-        )
+        return treaties.Surplus(**self._parties, retention=self.retention, max_lines=lines, commission=self.commission)
 
 
 class ExcessOfLossSpec(_TreatySection):
@@ -113,8 +108,7 @@ class ExcessOfLossSpec(_TreatySection):
     layers: Annotated[tuple[LayerSpec, ...], Field(min_length=1, max_length=100)]
 
     def terms(self) -> treaties.Treaty:
-        layers = tuple(layer.terms() for layer in self.layers)
-        return treaties.ExcessOfLoss(name=self.name, reinsurers=self._panel, layers=layers)
+        return treaties.ExcessOfLoss(**self._parties, layers=tuple(layer.terms() for layer in self.layers))
 
 
 class StopLossSpec(_Cover, _TreatySection):
@@ -124,10 +118,9 @@ class StopLossSpec(_Cover, _TreatySection):
     line: Name | None = Field(None, description="Left out: the company's total over every line that takes one.")
 
     def terms(self) -> treaties.Treaty:
-        ratios = tuple(
-            term for term in ("retention", "limit", "premium") if isinstance(getattr(self, term), Percentage)
-        )
-        return treaties.StopLoss(name=self.name, reinsurers=self._panel, layer=self._layer(), ratios=ratios)
+        terms = ("retention", "limit", "premium")
+        ratios = tuple(term for term in terms if isinstance(getattr(self, term), Percentage))
+        return treaties.StopLoss(**self._parties, layer=self._layer(), ratios=ratios)
 
 
 Treaty = Annotated[QuotaShareSpec | SurplusSpec | ExcessOfLossSpec | StopLossSpec, Field(discriminator="type")]
@@ -181,7 +174,6 @@ def _holders(entry: Treaty, written: Mapping[str, Sequence[str]]) -> list[tuple[
         holders = [(company, line) for company in companies for line in written[company] if entry.line in (None, line)]
     if not holders:
         business = f"the line '{entry.line}'" if entry.line else "any line that can be reinsured"
-        raise InputError(
-            f"'{entry.company}' does not write {business}" if entry.company else f"no one writes {business}"
-        )
+        whose = f"'{entry.company}' does not write" if entry.company else "no one writes"
+        raise InputError(f"{whose} {business}")
     return holders

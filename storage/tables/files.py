@@ -17,6 +17,7 @@ from storage.locations import MissingInput, file_system, is_url, reading, redact
 from storage.tables.listing import TABLE_FILE, FoundFiles, kind_of, list_files
 
 _WEB = ("http://", "https://")
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _FETCH_WHOLE = 16 << 20  # below this, one request beats several, and needs no server that serves ranges
 
 
@@ -107,9 +108,7 @@ def _file(system: Any, path: str, name: str, location: str) -> File:
     if info.get("type") == "other" and not info.get("islink"):
         raise InputError(f"{name}: not a regular file")
     pairs = [step.split("=", 1) for step in name.split("/")[:-1] if "=" in step]
-    partition = {
-        unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for key, value in pairs
-    }
+    partition = {unquote(key): None if value == _HIVE_NULL else unquote(value) for key, value in pairs}
     return File(name, location, size, _stamp(info), tuple(partition.items()))
 
 

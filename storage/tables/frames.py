@@ -48,13 +48,8 @@ def read_table(source: TableSource, layout: TableLayout, base: str | Path, allow
     for rows, offset in zip(read, summary.offsets, strict=True):
         place = {"file": pa.repeat(rows.part.file, len(rows.table)), "row": pc.add(rows.table["row"], offset)}
         tables.append(pa.table({column.name: _filled(rows.table, column) for column in layout.columns} | place))
-    return Table(
-        pa.concat_tables(tables).to_pandas(date_as_object=False),
-        summary.rejected,
-        summary.warnings,
-        file_hashes(parts, [part_hash(part) for part in parts]),
-        how_read(parts),
-    )
+    frame, hashes = pa.concat_tables(tables).to_pandas(date_as_object=False), [part_hash(part) for part in parts]
+    return Table(frame, summary.rejected, summary.warnings, file_hashes(parts, hashes), how_read(parts))
 
 
 def read_columns(

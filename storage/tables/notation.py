@@ -71,13 +71,12 @@ def _mark_of_points(texts: pa.Array, money: Sequence[pa.Array], warnings: list[s
                 mark = ","
             example = example or written[0]
     if example:
-        warnings.append(_reading(DECIMAL, example, mark))
+        warnings.append(_reading(example, mark))
     return mark
 
 
-def _reading(question: Question, text: str, answer: str) -> str:
-    value = question.read(text, answer).value
-    return f"{text!r} is read as {value:.12g}; set {question.option} to confirm or change that"
+def _reading(text: str, mark: str) -> str:
+    return f"{text!r} is read as {DECIMAL.read(text, mark).value:.12g}; set decimal to confirm or change that"
 
 
 def _decide(
@@ -102,5 +101,5 @@ def _decide(
         if answer or not doubtful:
             break
     if usual and doubtful and answer != usual:
-        warnings.append(_reading(question, doubtful, answer or usual))
+        warnings.append(_reading(doubtful, answer or usual))
     return answer or usual

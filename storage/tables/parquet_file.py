@@ -1,6 +1,8 @@
 """Parquet, cut along its row groups."""
 
+import json
 import math
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,9 +14,8 @@ import pyarrow.parquet as pq
 from riskcore.errors import InputError
 from storage.locations import is_url
 from storage.tables import sheets
-from storage.tables.column_types import plain_type
 from storage.tables.files import File
-from storage.tables.sheets import Cells, Request, Sheet
+from storage.tables.sheets import Cells, Request, Sheet, Unreadable
 
 _SAMPLE_ROWS = 10_000
 _BATCH_ROWS = 1 << 17
@@ -60,11 +61,11 @@ class ParquetPiece:
             else:
                 table = pa.Table.from_batches(self._slice(parquet, names))
             table.validate(full=True)  # some writers store text in a code page, which Arrow takes on trust
-        columns = [table[self.header[position]] for position, _ in request]
-        arrays = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in columns]
-        arrays = [
-            plain_type(cells, schema.field(self.header[at])) for cells, (at, _) in zip(arrays, request, strict=True)
-        ]
+        arrays = []
+        for name in (self.header[position] for position, _ in request):
+            column = table[name]
+            cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+            arrays.append(_plain_type(cells, schema.field(name)))
         return Cells(arrays, np.arange(1, self.count + 1), self.count)
 
     def _slice(self, parquet: pq.ParquetFile, names: list[str]) -> Iterator[pa.RecordBatch]:
@@ -102,3 +103,23 @@ def open_parquet(file: File) -> Sheet:
         place for place, kind in enumerate(kinds) if pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
     )
     return Sheet(list(header), pieces, sample, "Parquet", typed=typed, typed_by_hand=False)
+
+
+def _plain_type(cells: pa.Array, field: pa.Field) -> pa.Array:
+    """The types of databases and data frames as plain ones: UUIDs and pandas periods as the text that they print as."""
+    kind, metadata = cells.type, field.metadata or {}
+    extension = metadata.get(b"ARROW:extension:name", b"").decode()
+    details = metadata.get(b"ARROW:extension:metadata", b"")
+    if isinstance(kind, pa.BaseExtensionType):
+        extension, cells = kind.extension_name, cells.storage
+        details = kind.__arrow_ext_serialize__() if extension == "pandas.period" else b""
+    if extension == "pandas.period":
+        import pandas as pd
+
+        periods = pd.PeriodIndex.from_ordinals(cells.fill_null(0).to_numpy(), freq=json.loads(details)["freq"])
+        return pa.array(periods.astype(str).tolist(), pa.string(), mask=cells.is_null().to_numpy(zero_copy_only=False))
+    if cells.type == pa.binary(16):
+        return pa.array([value and str(uuid.UUID(bytes=value)) for value in cells.to_pylist()], pa.string())
+    if pa.types.is_duration(cells.type) or pa.types.is_time(cells.type):
+        raise Unreadable(f"the column {field.name!r} holds {cells.type}, not numbers or dates")
+    return cells

@@ -149,11 +149,12 @@ class PartRows:
             self._remark_on(self.numbers(column.name, 0) > column.usual_maximum, remark)
         if column.kind == "name" and phrase is None and len(typed.values.dictionary) <= _MAX_NAMES:
             names = self._report.names[name] = pc.unique(self.table[column.name]).drop_null().to_pylist()
-            for other in (other for other in names if other not in known):
-                for close in get_close_matches(other, known, n=1, cutoff=0.75):
-                    self.warnings.append(
-                        f"{file}: the {name} {other!r} is not {close!r}, so its rows do not count there"
-                    )
+            self.warnings += [
+                f"{file}: the {name} {other!r} is not {close!r}, so its rows do not count there"
+                for other in names
+                if other not in known
+                for close in get_close_matches(other, known, n=1, cutoff=0.75)
+            ]
 
     def _lengthen(self, raw: dict[str, pa.Array], allowed: Allowed) -> dict[str, pa.Array]:
         """One row for each filled cell of the columns that stand for a name each."""
@@ -229,9 +230,7 @@ class PartRows:
 
 def read_part(part: Part, allowed: Allowed | None = None) -> PartRows:
     """Read and check one part. Its problems are in the result, for `merge_reports` to report with all the others."""
-    wanted: dict[str, tuple[int, Kind]] = {
-        name: (place, part.layout[name].kind) for name, place in part.matching.positions.items()
-    }
+    wanted = {name: (place, part.layout[name].kind) for name, place in part.matching.positions.items()}
     if part.layout.wide:
         wanted |= {f"{part.layout.wide[0]}={name}": (place, "number") for name, place in part.matching.wide.items()}
     if part.typed_by_hand and (first := _first_column(part)) is not None:
@@ -260,13 +259,11 @@ def _cells(part: Part, request: list[tuple[int, Kind]]) -> Cells:
     own = part.own_columns
     cells = part.piece.read([(place, kind) for place, kind in request if place < own])
     read = iter(cells.columns)
-    cells.columns = [
-        next(read) if place < own else _repeated(pa.array([part.folder_values[place - own]], "string"), len(cells.rows))
-        for place, _ in request
-    ]
-    for at, (place, kind) in enumerate(request):
-        if kind == "number" and place in part.units.in_percent:
-            cells.columns[at] = with_percent_signs(cells.columns[at])
+    cells.columns = []
+    for place, kind in request:
+        column = next(read) if place < own else _repeated(part.folder_values[place - own], len(cells.rows))
+        in_percent = kind == "number" and place in part.units.in_percent
+        cells.columns.append(with_percent_signs(column) if in_percent else column)
     return cells
 
 
@@ -282,5 +279,5 @@ def _rows(part: Part, cells: Cells, names: list[str], allowed: Allowed) -> PartR
     return rows
 
 
-def _repeated(one: pa.Array, count: int) -> pa.DictionaryArray:
-    return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), one)
+def _repeated(text: str | None, count: int) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), pa.array([text], "string"))

@@ -190,18 +190,18 @@ def open_text(file: File, source: TableSource, sought: Sought) -> Sheet:
     found, separator, ends, rows = _find_dialect(text.replace(newline, "\n"), file.name, source, sought)
     header, above, body = list(found.names), ends[found.stop - 1], rows[found.stop :]
 
-    window = _as_units(head[mark:][:_WINDOW_BYTES], encoding)
-    start = mark + _byte_length("".join(line + newline for line in window.split(newline)[:above]), encoding)
+    codec = _unit_codec(encoding)
+    window = head[mark:][:_WINDOW_BYTES].decode(codec, "replace")
+    start = mark + len("".join(line + newline for line in window.split(newline)[:above]).encode(codec))
     try:
         _decode(head[mark:start], encoding)
     except Unreadable as error:
         raise InputError(f"{file.name}, row {error.row}: {error}") from None
     named = max(place for place, name in enumerate(header, 1) if name.strip())
     usual = mode([len(cells) for cells in body if "".join(cells).strip()] or [named])
-    whole = TextPiece(
-        file, encoding, separator, newline, len(header), named, usual, frozenset(map(header_key, header)) - {""}, start
-    )
-    row_bytes = _byte_length(window, encoding) / (window.count(newline) + 1)
+    keys = frozenset(map(header_key, header)) - {""}
+    whole = TextPiece(file, encoding, separator, newline, len(header), named, usual, keys, start)
+    row_bytes = len(window.encode(codec)) / (window.count(newline) + 1)
     step = min(int(row_bytes * sheets.ROWS_PER_PART), MAX_PART_BYTES) // 4 * 4 + 4
     cuts = [start, *_cuts(whole, step), None]
     sheet = Sheet(
@@ -259,9 +259,8 @@ def _find_dialect(
         if header := find_header(rows, sought, given):
             candidates.append((header, separator, ends, rows))
     if not candidates:
-        searched = (
-            f"row {source.header_row} holds" if source.header_row else f"the first {HEADER_SEARCH_ROWS} rows hold"
-        )
+        given = source.header_row
+        searched = f"row {given} holds" if given else f"the first {HEADER_SEARCH_ROWS} rows hold"
         cause = f"{searched} no header; set header_row" if text.strip() else "the file is empty"
         raise InputError(f"{name}: {cause}")
     best = max(candidates, key=lambda candidate: candidate[0].rank)
@@ -270,15 +269,9 @@ def _find_dialect(
     return best
 
 
-def _as_units(data: bytes, encoding: str) -> str:
-    """Any slice of the file as text in which ASCII is itself and from which byte offsets can be recovered."""
-    if encoding.startswith(("utf-16", "utf-32")):
-        return data.decode(encoding, "replace")
-    return data.decode("latin-1")
-
-
-def _byte_length(units: str, encoding: str) -> int:
-    return len(units.encode(encoding)) if encoding.startswith(("utf-16", "utf-32")) else len(units)
+def _unit_codec(encoding: str) -> str:
+    """It reads any slice of the file as text in which ASCII is itself and from which byte offsets can be recovered."""
+    return encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1"
 
 
 def _cuts(piece: TextPiece, step: int) -> Iterator[int]:
@@ -287,7 +280,7 @@ def _cuts(piece: TextPiece, step: int) -> Iterator[int]:
     A line break may be inside a quoted cell. After a quote that follows text and ends a cell, we are certainly outside
     one. The piece before each cut confirms it, by ending with every quote closed.
     """
-    mark, newline = re.escape(piece.separator), piece.newline
+    mark, newline, codec = re.escape(piece.separator), piece.newline, _unit_codec(piece.encoding)
     closing = re.compile(rf'[^"\r\n{mark}](?:"")*"(?=[\r\n{mark}])')
     rest_of_row = re.compile(rf'(?:{mark}(?: *"(?:[^"]|"")*+"|(?! *")[^\r\n{mark}]*+))*+\r*?{newline}')
     offset = piece.start
@@ -296,13 +289,13 @@ def _cuts(piece: TextPiece, step: int) -> Iterator[int]:
             offset += step
             stream.seek(offset)
             data = stream.read(_WINDOW_BYTES)
-            window = _as_units(data, piece.encoding)
+            window = data.decode(codec, "replace")
             if found := closing.search(window):
                 found = rest_of_row.match(window, found.end())
             elif '"' not in window.replace('""', ""):
                 found = re.search(newline, window)
             if found and found.end() < len(window):
-                offset += _byte_length(window[: found.end()], piece.encoding)
+                offset += len(window[: found.end()].encode(codec))
                 yield offset
             elif len(data) < _WINDOW_BYTES:
                 return

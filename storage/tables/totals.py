@@ -13,7 +13,7 @@ from storage.tables import labels
 from storage.tables.checks import Allowed
 from storage.tables.plan import Part
 from storage.tables.sheets import Mask, mask_of
-from storage.tables.sums import MOST_ROWS, ROUNDING, find_sums
+from storage.tables.sums import MOST_ROWS, ROUNDING, Sum, find_sums
 
 FIRST = ""  # the file's first column, in which such a row has its label, whether or not the column is ours
 _MOST_STATISTICS = 20
@@ -50,7 +50,12 @@ def summary_rows(part: Part, columns: Mapping[str, pa.Array], allowed: Allowed, 
 
     adding = [columns[column.name] for column in ours if column.adds_up]
     for name in (name for name in layout.totals_over if name in open_to_doubt):
-        _add_sums(found, name, names, adding, known[name], part, warnings)
+        for one in _sums(name, names, adding, known[name], ~found):
+            if one.certain:
+                found[one.rows] = True
+            else:
+                cure = "take its rows out if it is a total, or set total_rows: keep"
+                warnings.append(f"{part.file}: the {name} {one.name!r} seems to be the sum of the others; {cure}")
     if last and not found[-1]:
         if _odd_last_row(texts.values()):
             found[-1] = _last_row_adds_up(adding, ~found, whole_file=part.count == 1)
@@ -63,14 +68,11 @@ def _labelled_totals(
     cells: pa.Array, incomplete: Mask, known: Collection[str], names: Iterable[pa.DictionaryArray]
 ) -> Mask:
     """The rows whose cell says Total, or "X total" where X is among the `names` or the row is `incomplete`."""
-    found = np.zeros(len(cells), bool)
     encoded = pa.types.is_dictionary(cells.type)
     texts = cells.dictionary if encoded else cells
     if not pa.types.is_string(texts.type):
-        return found
+        return np.zeros(len(cells), bool)
     candidates = pc.unique(texts.filter(pc.match_substring_regex(texts, labels.ROUGHLY))).to_pylist()
-    if not candidates:
-        return found
     said = {text: label for text in candidates if (label := normal_name(text)) not in known}
     certain = [text for text, label in said.items() if labels.is_total(label)]
     rests = {text: rest for text, label in said.items() if (rest := labels.total_of(label))}
@@ -121,24 +123,16 @@ def _last_statistics(cells: pa.Array, totals: Mask, known: Collection[str]) -> M
     return found
 
 
-def _hints(cells: pa.DictionaryArray) -> bool:
-    return any(map(labels.hints_at_total, cells.dictionary[:_MOST_NAMES].to_pylist()))
-
-
-def _add_sums(
-    found: Mask,
-    column: str,
-    names: Mapping[str, pa.DictionaryArray],
-    adding: list[pa.Array],
-    known: Collection[str],
-    part: Part,
-    warnings: list[str],
-) -> None:
-    """Mark the rows of any name in `column` that adds up the others, where all other `names` are the same."""
+def _sums(
+    column: str, names: Mapping[str, pa.DictionaryArray], adding: list[pa.Array], known: Collection[str], counted: Mask
+) -> list[Sum]:
+    """Among the `counted` rows, any name in `column` that adds up the others, where all other `names` are the same."""
     cells = names[column]
-    if not 1 < len(cells.dictionary) <= _MOST_NAMES or not (len(cells) <= MOST_ROWS or _hints(cells)):
-        return
-    rows = np.flatnonzero(~found)
+    if not 1 < len(cells.dictionary) <= _MOST_NAMES or not counted.any():
+        return []
+    if len(cells) > MOST_ROWS and not any(map(labels.hints_at_total, cells.dictionary.to_pylist())):
+        return []
+    rows = np.flatnonzero(counted)
     codes = {name: other.indices.fill_null(len(other.dictionary)).to_numpy()[rows] for name, other in names.items()}
     groups = np.zeros(len(rows), np.int64)
     for name in names.keys() - {column}:
@@ -146,13 +140,7 @@ def _add_sums(
     numbers = np.array([_finite(cells)[rows] for cells in adding]).reshape(len(adding), len(rows))
     spelt = [*cells.dictionary.to_pylist(), *[""] * bool(cells.null_count)]
     with np.errstate(all="ignore"):
-        sums = list(find_sums(codes[column], spelt, groups, numbers, known)) if len(rows) else []
-    for one in sums:
-        if one.certain:
-            found[rows[one.rows]] = True
-        else:
-            cure = "take its rows out if it is a total, or set total_rows: keep"
-            warnings.append(f"{part.file}: the {column} {one.name!r} seems to be the sum of the others; {cure}")
+        return [one._replace(rows=rows[one.rows]) for one in find_sums(codes[column], spelt, groups, numbers, known)]
 
 
 def _finite(cells: pa.Array) -> Floats:

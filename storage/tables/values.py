@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -108,10 +108,8 @@ def to_numbers(
         typed = Typed(cells.cast(pa.float64(), safe=False))
     else:
         # Arrow's own cast from a decimal type is not correctly rounded; its cast from text is.
-        texts = as_texts(cells)
-        typed = _parse_numbers(
-            texts, "." if pa.types.is_decimal(cells.type) else decimal, percent, blanks, dash_is_zero, slash_groups
-        )
+        mark = "." if pa.types.is_decimal(cells.type) else decimal
+        typed = _parse_numbers(as_texts(cells), mark, percent, blanks, dash_is_zero, slash_groups)
     codes = []
     for blank in blanks:
         with suppress(ValueError):
@@ -175,9 +173,7 @@ def to_dates(cells: pa.Array, order: str | None, blanks: Collection[str], epoch:
             remarks.setdefault(counted[1], text)
         return counted[0]
 
-    typed = _parse_distinct(cells, parse, pa.date32(), blanks)
-    typed.remarks = remarks
-    return typed
+    return replace(_parse_distinct(cells, parse, pa.date32(), blanks), remarks=remarks)
 
 
 def _parse_distinct(cells: pa.Array, parse: Callable[[str], Any], kind: pa.DataType, blanks: Collection[str]) -> Typed:
@@ -196,10 +192,8 @@ def _parse_distinct(cells: pa.Array, parse: Callable[[str], Any], kind: pa.DataT
             values.append(None)
             causes[code] = "is ambiguous too" if ambiguous and isinstance(error, Unreadable) else str(error)
             ambiguous |= isinstance(error, Unreadable)
-    typed = Typed(pa.array(values, kind).take(encoded.indices), ambiguous=ambiguous, blanks_met=met)
-    if causes:
-        typed.bad, typed.causes = _spread(encoded, causes)
-    return typed
+    bad, why = _spread(encoded, causes)
+    return Typed(pa.array(values, kind).take(encoded.indices), bad, why, ambiguous=ambiguous, blanks_met=met)
 
 
 def unknown_names(names: pa.DictionaryArray, known: Collection[str], phrase: str) -> tuple[Positions, list[str]]:
@@ -209,7 +203,7 @@ def unknown_names(names: pa.DictionaryArray, known: Collection[str], phrase: str
         code: f"{name!r} is not {phrase}" + (f"; {nearest(name, known)}" if number < _MAX_HINTS else "")
         for number, (code, name) in enumerate(unknown.items())
     }
-    return _spread(names, causes) if causes else (np.empty(0, np.int64), [])
+    return _spread(names, causes)
 
 
 def error_names(names: pa.DictionaryArray) -> tuple[Positions, list[str]]:
@@ -217,10 +211,12 @@ def error_names(names: pa.DictionaryArray) -> tuple[Positions, list[str]]:
     codes = np.flatnonzero(mask_of(pc.match_substring_regex(names.dictionary, _SHEET_ERROR))).tolist()
     texts = {code: names.dictionary[code].as_py() for code in codes}
     causes = {code: _CALCULATE if text == NEVER_CALCULATED else f"{text!r} is an error" for code, text in texts.items()}
-    return _spread(names, causes) if causes else (np.empty(0, np.int64), [])
+    return _spread(names, causes)
 
 
 def _spread(encoded: pa.DictionaryArray, causes: Mapping[int, str]) -> tuple[Positions, list[str]]:
+    if not causes:
+        return np.empty(0, np.int64), []
     bad = np.flatnonzero(mask_of(pc.is_in(encoded.indices, pa.array(list(causes), pa.int32()))))
     return bad, [causes[code] for code in encoded.indices.take(bad).to_pylist()]
 

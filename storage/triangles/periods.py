@@ -92,7 +92,7 @@ def place(origins: Sequence[str], developments: Sequence[str]) -> Placed:
     dates = [_period(label) for label in set(developments)]
     if ages.min() > length and all(one and one.length is None and one.opens for one in dates):
         # No cell lies in its origin's first period, so 1 January is the day of the valuation, and no period's name.
-        return Placed(starts, ages - length, span, [])
+        ages = ages - length
     return Placed(starts, ages, span, [])
 
 

@@ -201,11 +201,10 @@ def _doubts(rows: "pd.DataFrame", span: int) -> Iterator[str]:
         yield "many amounts fall steeply from one age to the next; if they are increments, set cumulative: false"
     latest = rows.loc[rows.groupby(["company", "start"])["age"].idxmax()]
     last_ages = latest.groupby("company")["age"].transform("max")
+    behind = latest[(latest["end"] <= rows["end"].max() - _ages(rows)[1]) & (latest["age"] < last_ages)]
     if (latest["age"] == rows["age"].max()).all() and latest["start"].nunique() > 1:
         yield "every origin has reached the last age; if the table holds later years too, set as_of"
-    elif not (
-        behind := latest[(latest["end"] <= rows["end"].max() - _ages(rows)[1]) & (latest["age"] < last_ages)]
-    ).empty:
+    elif not behind.empty:
         names = behind["company"].unique() if rows["company"].nunique() > 1 else behind["origin"]
         yield f"the last valuation lacks origins ({some(list(names))}), which are projected from their latest cells"
     if not (young := latest[latest["age"] < span]).empty:
