@@ -101,15 +101,13 @@ def join_sides(parts: Sequence[Sides]) -> Sides:
 
 def var_bounds(comparison: Comparison, sides: Sides, basis: str, level: float) -> tuple[float, float]:
     """The best and the worst VaR of the sum of the lines."""
-    grids = []
+    grids, shares = [], np.linspace(0, 1, QUANTILES)
     for samples, (_, size) in zip(sides[basis, level], comparison.side_sizes(level), strict=True):
         # Whatever is missing from a side is an atom at the VaR itself.
         whole = [
             np.append(sample, np.full(max(size - len(sample), 1), limit))
             for sample, limit in zip(samples, comparison.values_at_risk[basis, level], strict=True)
         ]
-        grids.append(
-            np.array([np.quantile(values, np.linspace(0, 1, QUANTILES), method="nearest") for values in whole])
-        )
+        grids.append(np.array([np.quantile(values, shares, method="nearest") for values in whole]))
     generator = Streams(comparison.market.seed).generator("rearrangement")
     return aggregation.best_var(grids[0], generator), aggregation.worst_var(grids[1], generator)

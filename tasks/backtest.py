@@ -55,10 +55,8 @@ def gather_outcomes(replays: Mapping[str, PastYear], risks: Mapping[str, str], m
         risk, rows = risks[line], replay.outcomes
         whole = [rows["outcome"].sum() if replay.total is None else replay.total, rows["volume"].sum()]
         known = rows.dropna()
-        for company, amounts in [
-            (None, whole),
-            *zip(known["company"], known[["outcome", "volume"]].to_numpy(), strict=True),
-        ]:
+        own = zip(known["company"], known[["outcome", "volume"]].to_numpy(), strict=True)
+        for company, amounts in [(None, whole), *own]:
             for name in (line, None):
                 key: Key = risk, company, name
                 sums[key] = sums.get(key, 0.0) + np.array(amounts)

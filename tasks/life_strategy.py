@@ -18,10 +18,6 @@ PIECE = 256  # Allocations in a task: enough to make drawing the paths again a s
 MORE_PATHS = 10
 
 
-def pieces(shares: Floats) -> list[Floats]:
-    return [shares[start : start + PIECE] for start in range(0, len(shares), PIECE)]
-
-
 def search_piece(
     market: Economy, variants: Sequence[Contract], shares: Floats, scenarios: int, seed: int
 ) -> tuple[pa.Table, Floats]:

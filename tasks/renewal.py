@@ -33,12 +33,8 @@ def keys(rows: PartRows, term: Term, day: Floats) -> tuple[np.ndarray, np.ndarra
     cells = np.zeros(rows.table.num_rows, dtype=np.uint64)
     for line, company, positions in cell_rows(rows):
         cells[positions] = policy_ids.cell_key(line, company)
-    looks = cells
-    for values in (
-        day,
-        np.fmax(term.stated, 1),
-        *(rows.numbers(name, blank=blank) for name, blank in BLANK_TERMS.items()),
-    ):
+    looks, terms = cells, (rows.numbers(name, blank=blank) for name, blank in BLANK_TERMS.items())
+    for values in (day, np.fmax(term.stated, 1), *terms):
         looks = _mixed(looks, values + 0.0)
     ids = policy_ids.id_hashes(rows)
     return np.zeros_like(cells) if ids is None else (ids ^ cells) * (ids != 0), looks
@@ -78,9 +74,8 @@ def match_terms(folder: RunFolder, listed: Sequence[str], name: str) -> tuple[in
     for one in listed:  # Only policies that something matches are kept, counted by kind.
         current = _read(folder, one)[1]
         current[0] *= np.isin(current[0], ids)
-        kinds, counts = np.unique(
-            current[:, (current[0] != 0) | np.isin(current[1], looks)], axis=1, return_counts=True
-        )
+        matched = (current[0] != 0) | np.isin(current[1], looks)
+        kinds, counts = np.unique(current[:, matched], axis=1, return_counts=True)
         pieces.append(np.vstack([kinds, counts.astype(np.uint64)]))
     successors, alike, unmatched = match(later, np.hstack(pieces))
     _write(folder, name, *successors.by_id, *successors.by_looks)

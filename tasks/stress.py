@@ -110,9 +110,8 @@ def change_portfolio(
         by = what_if.multiples(before, **counts)
         profiles[company] = what_if.multiplied(before, by)
         if own := zones.get(company):
-            zones[company] = replace(
-                own, profile=what_if.multiplied(own.profile, what_if.multiples(own.profile, **counts))
-            )
+            changed = what_if.multiplied(own.profile, what_if.multiples(own.profile, **counts))
+            zones[company] = replace(own, profile=changed)
         premium += float((band_premiums(before, premium, recipe.spec.rate) * (by - 1)).sum())
         too_few = before["policies"][what_if.live_bands(before)].sum() < asked
         cells[company] = ChangedCell(max(premium, 0.0), float(profiles[company]["policies"].sum()), bool(too_few))

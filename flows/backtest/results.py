@@ -15,6 +15,7 @@ from storage.model.schema import Simulation
 from tasks.backtest import SIZES, ForecastGroup, scope_of
 
 SCOPES = ("company", "company_line", "line", "industry")
+_PLACED = ("risk", "company", "line", "mean", "percentile", "level_breached")
 
 
 class _Count(NamedTuple):
@@ -56,15 +57,8 @@ def _placed(year: Year, tally: OutcomeCounts, settings: Simulation) -> Iterator[
     highest = np.append(np.nan, settings.all_levels)[tally.breached(n, settings.all_levels).sum(axis=1)]
     figures = np.array([tally.sums / n, tally.percentiles(n, uniforms), highest]).T.tolist()
     for (key, target), own in zip(targets.items(), figures, strict=True):
-        row: Row = {
-            "period": str(year.year),
-            "scope": scope_of(key),
-            "outcome": target.outcome,
-            "volume": target.volume,
-        }
-        yield row | dict(
-            zip(("risk", "company", "line", "mean", "percentile", "level_breached"), (*key, *own), strict=True)
-        )
+        row: Row = {"period": str(year.year), "scope": scope_of(key), "outcome": target.outcome}
+        yield row | {"volume": target.volume} | dict(zip(_PLACED, (*key, *own), strict=True))
 
 
 def _counts(year: Year, tally: OutcomeCounts, settings: Simulation) -> Iterator[tuple[ForecastGroup, _Count]]:

@@ -112,9 +112,9 @@ def _forecast(inputs: Inputs, replays: Mapping[str, PastYear], plan: Plan, told:
     prepared = prepare(job, [Case(model, _book_then(replays, then))])
     (variant,), lines = prepared.variants, joined(job.gather(prepared.lines, "Preparing lines"))
     # A stated copula may name what is left out here, and is the same for the rest with or without it.
-    market = (
-        variant.market if "fit" in inputs.model.dependence else replace(variant.market, copula=inputs.model.copula())
-    )
+    market = variant.market
+    if "fit" not in inputs.model.dependence:
+        market = replace(market, copula=inputs.model.copula())
     scales = {
         (company, name): scale
         for name, replay in replays.items()

@@ -13,7 +13,7 @@ from riskcore.life.strategy import RISK_MEASURES, least_risk, triangle
 from storage.model.life import LifeFile
 from storage.run.folder import RunFolder
 from storage.run.outputs import schema_of
-from tasks.life_strategy import figures_table, measure_optima, pieces, search_piece
+from tasks.life_strategy import PIECE, figures_table, measure_optima, search_piece
 
 
 def run_strategy(file: LifeFile, title: str, out: str | None, where: Where) -> tuple[FlowAnswer, RunFolder]:
@@ -36,8 +36,8 @@ def run_strategy(file: LifeFile, title: str, out: str | None, where: Where) -> t
 def search(job: Job, file: LifeFile) -> tuple[pa.Table, Floats]:
     """The contract's figures over the triangle, and the risks of its variants: (variants, measures, allocations)."""
     market, variants = file.market.build(), [contract for _, contract in file.variants()]
-    settings = file.strategy.scenarios, file.simulation.seed
-    calls = [(market, variants, shares, *settings) for shares in pieces(triangle(file.strategy.steps))]
+    shares, settings = triangle(file.strategy.steps), (file.strategy.scenarios, file.simulation.seed)
+    calls = [(market, variants, shares[start : start + PIECE], *settings) for start in range(0, len(shares), PIECE)]
     tables, risks = zip(*job.map("Allocations", search_piece, calls), strict=True)
     return pa.concat_tables(tables).combine_chunks(), np.concatenate(risks, axis=-1)
 

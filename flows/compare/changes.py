@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from flows.compare.steps import Facts
@@ -53,7 +53,9 @@ def _inputs(run: FinishedRun, facts: Facts) -> Items:
         yield from _leaves("reinsurance", f"reinsurance[{names[-1]}]", terms)
     if len(names) > 1:
         yield "reinsurance", "order of treaties", "; ".join(names)
-    yield from _leaves("files", "tables", _without_rows(model.pop("tables")))
+    for table, source in model.pop("tables").items():
+        source.pop("rows", None)  # Rows that stand in the model show as changes in the book.
+        yield from _leaves("files", f"tables.{table}", source)
     for key, value in model.items():
         yield from _leaves("settings", key, value)
     for table, hashes in run.manifest["input_hashes"].items():
@@ -93,26 +95,15 @@ def _book(run: FinishedRun, facts: Facts) -> Items:
                 yield "reinsurance", f"{row['reinsurer']}: {key}", row[key]
 
 
-def _without_rows(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Rows that stand in the model show as changes in the book."""
-    return {name: {key: value for key, value in source.items() if key != "rows"} for name, source in tables.items()}
-
-
 def _leaves(section: str, key: str, value: Any) -> Items:
     if isinstance(value, dict):
         for name, inner in value.items():
             yield from _leaves(section, f"{key}.{name}", inner)
-    elif (
-        isinstance(value, list) and 0 < len(value) <= _MOST_ITEMISED and all(isinstance(inner, dict) for inner in value)
-    ):
+    elif isinstance(value, list) and 0 < len(value) <= _MOST_ITEMISED and all(isinstance(one, dict) for one in value):
         for number, inner in enumerate(value, 1):
             yield from _leaves(section, f"{key}[{number}]", inner)
     else:
         yield section, key, value
-
-
-def _hash(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
 
 def _mark(hashed: str) -> str:
@@ -126,7 +117,10 @@ def _text(value: Any) -> str | None:
     if isinstance(value, float):
         return f"{value:,.12g}"
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 15]}... {_mark(_hash(text))}"
+    if len(text) <= _LONGEST_TEXT:
+        return text
+    hashed = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+    return f"{text[: _LONGEST_TEXT - 15]}... {_mark(hashed)}"
 
 
 def result_changes(before: FinishedRun, after: FinishedRun) -> Iterator[Row]:

@@ -13,27 +13,10 @@ from storage.run.series import model_name, quarter_of
 
 # `riskagg serve` keeps a folder a model, and in it a folder a quarter.
 _DEPTH = 2
-_FIGURES = (
-    "premium",
-    "capital",
-    "required_capital",
-    "required_capital_std_error",
-    "solvency_ratio",
-    "ruin_probability",
-)
-_KEYS = (
-    "run",
-    "state",
-    "kind",
-    "title",
-    "finished_at",
-    "model",
-    "as_of",
-    "quarter",
-    "currency",
-    "scenarios",
-    "failing",
-)
+_REQUIRED = ("required_capital", "required_capital_std_error")
+_FIGURES = ("premium", "capital", *_REQUIRED, "solvency_ratio", "ruin_probability")
+_OF_MANIFEST = ("kind", "title", "finished_at")
+_KEYS = ("run", "state", *_OF_MANIFEST, "model", "as_of", "quarter", "currency", "scenarios", "failing")
 
 
 def list_runs(root: str, company: str | None = None) -> dict[str, list[Row]]:
@@ -76,7 +59,7 @@ def _entry(folder: RunFolder, company: str | None, companies: set[str]) -> Row:
     except (InputError, OSError) as error:
         terminal.warning(str(error))
         return entry | {"state": "unreadable"}
-    entry |= {"state": "finished", **{key: manifest.get(key) for key in ("kind", "title", "finished_at")}}
+    entry |= {"state": "finished", **{key: manifest.get(key) for key in _OF_MANIFEST}}
     if not solvency or "model" not in manifest:
         return entry
     model = manifest["model"]
@@ -102,9 +85,8 @@ def _trend(runs: Sequence[Row]) -> Iterator[Row]:
     for run in {(run["model"], run["quarter"]): run for run in dated}.values():
         follows = (previous.get("model"), previous.get("currency")) == (run["model"], run["currency"])
         change = run["required_capital"] - previous["required_capital"] if follows else None
-        yield {key: run[key] for key in ("model", "quarter", "run", "currency", *_FIGURES, "failing")} | {
-            "change": change
-        }
+        row = {key: run[key] for key in ("model", "quarter", "run", "currency", *_FIGURES, "failing")}
+        yield row | {"change": change}
         previous = run
 
 

@@ -79,10 +79,8 @@ def steps(before: FinishedRun, after: FinishedRun, facts: Sequence[Facts], scena
         found.append(Step("investments", under_old_treaties(book, lines, facts[0]), first))
 
     carried = {name: _carried(lines.get(name), line, facts[1].get(name, {})) for name, line in new.lines.items()}
-    between, linked = (
-        _extended(old, new) or first,
-        {"simulation": settings, "company_correlation": new.company_correlation},
-    )
+    between = _extended(old, new) or first
+    linked = {"simulation": settings, "company_correlation": new.company_correlation}
     return [
         *found,
         Step("exposure", under_old_treaties(new_book, carried, facts[1]), between),
@@ -171,15 +169,9 @@ def waterfall(before: Sequence[Row], after: Sequence[Row], reruns: Mapping[str, 
         first, *levels, last = (row["required_capital"] or 0.0 for row in rows)
         errors = [row["required_capital_std_error"] for row in rows]
         missed = first - levels[0]
-        found = [
-            ("before", None, first, errors[0]),
-            *(
-                (name, levels[k] - levels[k - 1], levels[k] + missed, errors[k + 1])
-                for k, name in enumerate(reruns)
-                if k
-            ),
-            ("simulation", last - levels[-1] - missed, last, errors[-1]),
-            ("after", None, last, errors[-1]),
-        ]
+        found = [("before", None, first, errors[0])]
+        for k, name in enumerate(list(reruns)[1:], 1):
+            found.append((name, levels[k] - levels[k - 1], levels[k] + missed, errors[k + 1]))
+        found += [("simulation", last - levels[-1] - missed, last, errors[-1]), ("after", None, last, errors[-1])]
         for step, change, level, error in found:
             yield {"company": company, "step": step, "change": change, "required_capital": level, "std_error": error}

@@ -33,10 +33,8 @@ def show(found: Row, folder: RunFolder) -> None:
         terminal.say(f"{side.capitalize():7}{found[side]['title']}  ({found[side]['run']})", "bold")
     _show_inputs(found["input_changes"])
     market = [row for row in found["result_changes"] if row["scope"] == "industry" and row["basis"] != "gross"]
-    terminal.records(
-        "The market (claims are net)",
-        [{"": terminal.measure(row["measure"], row["level"]), **_change(row)} for row in market],
-    )
+    rows = [{"": terminal.measure(row["measure"], row["level"]), **_change(row)} for row in market]
+    terminal.records("The market (claims are net)", rows)
     if len(companies := _capital(found["result_changes"])[1:]) > 1:
         terminal.records("Required capital: the largest moves", companies[:_COMPANIES])
     if steps := [row for row in found["waterfall"] if row["company"] is None]:

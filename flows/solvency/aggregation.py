@@ -60,23 +60,21 @@ def _compare(run: ModelRun, prepared: Prepared, results: Results) -> None:
     estimates, bounds = _relink(job, run.folder, comparison)
     fix = results.priced.fix
     keys = [(method, basis) for method in ("independence", *copulas) for basis in bases]
+    totals = {key: fix.applied(one, Series(None, None, key[1])) for key, one in zip(keys, estimates, strict=True)}
     premiums = prepared.cases[0].book.cells.groupby("line")["premium"].sum().reindex(lines, fill_value=0.0)
-    run.tables["aggregation"] = aggregation_table(
-        Aggregations(
-            market=market,
-            bases=bases,
-            claims=claims,
-            copulas=copulas,
-            fitted=history is not None,
-            totals={
-                key: fix.applied(one, Series(None, None, key[1])) for key, one in zip(keys, estimates, strict=True)
-            },
-            bounds=dict(zip(values_at_risk, bounds, strict=True)),
-            premiums=premiums.to_numpy(),
-            past=_complete_periods(job, market, ratios, premiums),
-            standard_formula=run.tables.get("standard_formula"),
-        )
+    found = Aggregations(
+        market=market,
+        bases=bases,
+        claims=claims,
+        copulas=copulas,
+        source="model_tau" if history is None else "history",
+        totals=totals,
+        bounds=dict(zip(values_at_risk, bounds, strict=True)),
+        premiums=premiums.to_numpy(),
+        past=_complete_periods(job, market, ratios, premiums),
+        standard_formula=run.tables.get("standard_formula"),
     )
+    run.tables["aggregation"] = aggregation_table(found)
 
 
 def _relink(

@@ -27,16 +27,12 @@ class Aggregations:
     bases: tuple[str, ...]
     claims: Mapping[Series, list[Estimate]]
     copulas: Mapping[str, Copula]
-    fitted: bool
+    source: str  # Of the copulas: history or model_tau.
     totals: Mapping[tuple[str, str], list[Estimate]]
     bounds: Mapping[tuple[str, float], tuple[float, float]]
     premiums: Floats
     past: Floats | None
     standard_formula: pa.Table | None
-
-    @property
-    def source(self) -> str:
-        return "history" if self.fitted else "model_tau"
 
     def of_lines(self, basis: str, measure: str, level: float | None = None) -> Floats:
         series = (Series(None, line.name, basis) for line in self.market.lines)
@@ -91,13 +87,8 @@ def _simulated(found: Aggregations, basis: str, measure: str, level: float) -> I
     for method, source, copula, estimates in methods:
         estimate = _pick(estimates, measure, level)
         spec = copula and json.dumps(copula.to_spec(), ensure_ascii=False)
-        yield {
-            "method": method,
-            "source": source,
-            "value": estimate.value,
-            "std_error": estimate.std_error,
-            "copula": spec,
-        }
+        row = {"method": method, "source": source, "copula": spec}
+        yield row | {"value": estimate.value, "std_error": estimate.std_error}
 
 
 def _formulas(found: Aggregations, basis: str, measure: str, level: float) -> Iterator[Row]:

@@ -102,10 +102,9 @@ def _summary(stressed: Sequence[Row], base: Sequence[Row]) -> Row:
     market, companies = columns_for("stress_summary", stressed[0]), stressed[1:]
     if market["capital"] is None:
         return market
+    fails, failed = ([bool(row.get("fails")) for row in rows] for rows in (companies, base[1:]))
     return market | {
-        "failing": sum(bool(row.get("fails")) for row in companies),
-        "newly_failing": sum(
-            bool(now.get("fails")) and not was.get("fails") for now, was in zip(companies, base[1:], strict=True)
-        ),
+        "failing": sum(fails),
+        "newly_failing": sum(now and not was for now, was in zip(fails, failed, strict=True)),
         "shortfall": math.fsum(row.get("shortfall", 0.0) for row in companies),
     }

@@ -137,8 +137,5 @@ def _crossings(state: _Progress) -> Iterator[Row]:
 
 def _curve(search: ReverseSearch, solvency: Mapping[float, Mapping[Whose, Row]]) -> Iterator[Row]:
     for step in sorted(solvency):
-        size = search.size(step)
-        yield from (
-            {"search": search.name, "size": size, **columns_for("reverse_curve", row)}
-            for row in solvency[step].values()
-        )
+        for row in solvency[step].values():
+            yield {"search": search.name, "size": search.size(step), **columns_for("reverse_curve", row)}

@@ -36,6 +36,8 @@ def _rows(market: Market, sums: RuinSums, k: int, company: str | None) -> Iterat
         means, ruin_means, squares = (sums.claims[k, :, index] / [market.scenarios, count, count]).T
         finite = {column: market.finite_moments(Series(company, line, basis)) for column, line in written.items()}
         excess = float(np.sum(ruin_means - means))
+        # A company that every scenario ruins has no excess to share out, only rounding.
+        has_shares = all(finite.values()) and excess > 1e-9 * np.abs(means).sum()
         for column, line in written.items():
             mean, ruin_mean = (float(x[column]) if finite[column] else math.inf for x in (means, ruin_means))
             has_error = finite[column] == 2 and count > 1
@@ -47,11 +49,6 @@ def _rows(market: Market, sums: RuinSums, k: int, company: str | None) -> Iterat
                 "mean": mean,
                 "ruin_mean": ruin_mean,
                 "std_error": math.sqrt(max(squares[column] - ruin_mean**2, 0) / (count - 1)) if has_error else None,
-                "share": (ruin_mean - mean) / excess if all(finite.values()) and _tells(excess, means) else None,
+                "share": (ruin_mean - mean) / excess if has_shares else None,
                 "market_percentile": sums.percentiles[k, column] / count,
             }
-
-
-def _tells(excess: float, means: np.ndarray) -> bool:
-    """A company that every scenario ruins has no excess to share out, only rounding."""
-    return excess > 1e-9 * np.abs(means).sum()

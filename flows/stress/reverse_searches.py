@@ -123,9 +123,9 @@ def plan_searches(stresser: Stresser, names: Sequence[str], companies: Sequence[
             for label, asked in _asked(stresser.base.model, name).items():
                 parts = [stresser.sized(part) for part in asked]
                 most = min(_most(stresser, *dial) for dial in _dials(parts))
-                searches.append(
-                    ReverseSearch(label, parts, max(most, 1.0) if name in stresser.base.model.stresses else most)
-                )
+                if name in stresser.base.model.stresses:
+                    most = max(most, 1.0)
+                searches.append(ReverseSearch(label, parts, most))
     return searches
 
 
@@ -134,10 +134,8 @@ def _most(stresser: Stresser, part: Stress, kind: str, size: float) -> float:
     lines, change, limit = stresser.reach(part), size - _neutral(kind), LIMITS[kind]
     if kind == "market_loss":
         book, total_loss = stresser.base.book, stresser.events.largest_market_loss(lines[kind])
-        volume = (
-            book.cells["premium"][book.cells["line"].isin(lines[kind])].sum() or book.companies["capital"].abs().sum()
-        )
-        limit = total_loss if math.isfinite(total_loss) else limit * volume
+        premium = book.cells["premium"][book.cells["line"].isin(lines[kind])].sum()
+        limit = total_loss if math.isfinite(total_loss) else limit * (premium or book.companies["capital"].abs().sum())
     if kind in schema.FACTORS:
         return (limit - 1) / change if change > 0 else -1 / change
     return float((0.5 if kind == "claims_inflation" and change < 0 else limit) / abs(change))

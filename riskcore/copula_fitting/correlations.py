@@ -40,9 +40,9 @@ class Correlations(Form):
             upper = np.triu_indices(len(matrix), 1)
             matrix[upper] = matrix.T[upper] = params[: len(upper[0])]
             correlation = tuple(map(tuple, matrix.tolist()))
-        return (
-            StudentT(self.lines, correlation, float(params[-1])) if self.student else Gaussian(self.lines, correlation)
-        )
+        if self.student:
+            return StudentT(self.lines, correlation, float(params[-1]))
+        return Gaussian(self.lines, correlation)
 
     def interior(self, params: Floats) -> Bools:
         free = np.full(len(params), np.linalg.eigvalsh(self.copula(params).matrix)[0] > 3 * MARGIN * len(self.lines))

@@ -4,6 +4,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.copula_fitting.form import Form, slopes
+from riskcore.copula_fitting.observations import scaled_ranks
 from riskcore.streams import Streams
 
 MOST_TESTED = 2000  # A longer series is tested on this many observations, drawn at random.
@@ -42,7 +43,7 @@ def goodness_of_fit(form: Form, params: Floats, u: Floats, replicates: int, stre
     2017), and is fitted anew by one step of Fisher scoring.
     """
     if u.shape[1] > MOST_TESTED:
-        u = _subsample(u, streams.generator("subsample"))
+        u = scaled_ranks(u[:, streams.generator("subsample").choice(u.shape[1], MOST_TESTED, replace=False)])
     n, free, copula = u.shape[1], form.interior(params), form.copula(params)
     rows = [copula.members.index(line) for line in form.lines]
     across, along = np.repeat(_GRID, len(_GRID)), np.tile(_GRID, len(_GRID))
@@ -65,13 +66,6 @@ def goodness_of_fit(form: Form, params: Floats, u: Floats, replicates: int, stre
         gap -= steps.T @ slopes(lambda moved: form.pair_cdfs(moved, across, along).ravel(), params, free)
     distances = n * np.nanmean(gap**2, axis=1)
     return float(distances[0]), float(np.mean(distances >= distances[0]))
-
-
-def _subsample(u: Floats, generator: np.random.Generator) -> Floats:
-    from scipy.stats import rankdata
-
-    chosen = u[:, generator.choice(u.shape[1], MOST_TESTED, replace=False)]
-    return rankdata(chosen, axis=1, nan_policy="omit") / (np.count_nonzero(~np.isnan(chosen), axis=1)[:, None] + 1)
 
 
 def _with_ranks_of(u: Floats, scores: Floats) -> Floats:

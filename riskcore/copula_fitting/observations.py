@@ -16,6 +16,12 @@ FEWEST = 5
 SHORT = 30
 
 
+def scaled_ranks(values: Floats) -> Floats:
+    return stats.rankdata(values, axis=1, nan_policy="omit") / (
+        np.count_nonzero(~np.isnan(values), axis=1)[:, None] + 1
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class PseudoObservations:
     """Pseudo-observations `rank / (n + 1)`: a row for each name and a column for each period, NaN in gaps."""
@@ -39,9 +45,7 @@ class PseudoObservations:
                 )
             if shared.min() == shared.max():
                 raise InputError(f"'{name}' has the same value throughout, so it has no ranks to link")
-        ranks = stats.rankdata(values, axis=1, nan_policy="omit")
-        u = ranks / (np.count_nonzero(~np.isnan(values), axis=1)[:, None] + 1)
-        return cls(tuple(columns), np.ascontiguousarray(u[:, joint]))
+        return cls(tuple(columns), np.ascontiguousarray(scaled_ranks(values)[:, joint]))
 
     @property
     def n(self) -> int:

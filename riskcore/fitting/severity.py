@@ -8,7 +8,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -60,9 +60,8 @@ class Fit:
     def std_errors(self) -> Spec:
         """From the observed information, by the delta method; nested like `params`, without those that were fixed."""
         h, point = 1e-5, self.maximum.point
-        return _errors(
-            [[self.candidate.spec(point + sign * h * axis) for axis in self.maximum.axes.T] for sign in (1, -1)], h
-        )
+        moved = [[self.candidate.spec(point + sign * h * axis) for axis in self.maximum.axes.T] for sign in (1, -1)]
+        return _errors(moved, h)
 
     def distance(self, point: Floats) -> float:
         """sqrt(2 x the fall of the log-likelihood) at another point of the search: about its standard errors away."""
@@ -159,9 +158,7 @@ def resampled(data: Observations) -> Empirical:
 
 def _as_recorded(family: str, data: Observations) -> Observations:
     """MBBEFD's total loss is an atom, which enters a likelihood as a censored value does."""
-    return (
-        Observations(data.values, data.truncation, data.censored | (data.values == 1)) if family == "mbbefd" else data
-    )
+    return replace(data, censored=data.censored | (data.values == 1)) if family == "mbbefd" else data
 
 
 def _loglik(candidate: Candidate, data: Observations, point: Floats) -> float:

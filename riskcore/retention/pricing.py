@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.retention.subjects import RatioSubject, Subject
+from riskcore.retention.subjects import Subject
 from riskcore.risk.digests import DigestLayout, Estimate, estimates
 from riskcore.risk.measures import rank, tail_size
 from riskcore.streams import Streams
@@ -50,11 +50,7 @@ def digest_blocks(subject: Subject, work: Pass, blocks: Iterable[int]) -> list[D
 
 def _digest_block(subject: Subject, work: Pass, block: int) -> Digested:
     n, streams = work.sizes[block], work.streams.under("block", block)
-    if not isinstance(subject, RatioSubject):
-        assert work.per_claim is not None
-        years = subject.years(n, streams, work.per_claim)
-    else:
-        years = subject.gross(n, streams)[None]
+    years = subject.years(n, streams, work.per_claim)
     layout, ordered = work.layout(block), np.sort(years[0])
     digests = [layout.digest(ordered), *(layout.digest(row) for row in years[1:])]
     places = np.searchsorted(ordered, work.stop_losses, side="right")
@@ -74,9 +70,8 @@ def _own_measures(layout: DigestLayout, digests: Floats) -> Floats:
     window = digests[:, place:]
     var = window[:, rank(n, level) - 1 - start]
     beyond_window = digests[:, place - 2] + (n - stop) * (window[:, -1] - var)
-    return np.array(
-        [var, var + (np.maximum(window - var[:, None], 0).sum(axis=1) + beyond_window) / tail_size(n, level)]
-    )
+    excess = np.maximum(window - var[:, None], 0).sum(axis=1) + beyond_window
+    return np.array([var, var + excess / tail_size(n, level)])
 
 
 @dataclass(frozen=True, eq=False)

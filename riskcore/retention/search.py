@@ -142,9 +142,8 @@ class Search:
         per_claim = None
         if not isinstance(self.subject, RatioSubject):
             per_claim = self.subject.per_claim(grids.get("surplus", _NONE), grids["excess_of_loss"])
-        work = Pass(
-            self.streams, sizes, self.level, USUAL_WIDTH, per_claim, gross_levels, grids.get("stop_loss", _NONE)
-        )
+        stop_losses = grids.get("stop_loss", _NONE)
+        work = Pass(self.streams, sizes, self.level, USUAL_WIDTH, per_claim, gross_levels, stop_losses)
         while True:
             try:
                 return PricedPass.of(work, self.simulate(work))

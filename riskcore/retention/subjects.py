@@ -53,9 +53,10 @@ class RatioSubject:
     def outline(self) -> CellOutline:
         return self.line.outline.cells[self.index]
 
-    def gross(self, n: int, streams: Streams) -> Floats:
+    def years(self, n: int, streams: Streams, candidates: None) -> Floats:
+        """The gross, as the only row."""
         years = next(islice(self.line.draw(Factors(n, streams)), self.index, None))[0]
-        return streams.generator("order").permutation(years)  # The line may draw them sorted.
+        return streams.generator("order").permutation(years)[None]  # The line may draw them sorted.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +97,8 @@ class PolicySubject:
         columns += [_shared_cumulants(self.small, kept_shares(self.profile["sum_insured"], line)) for line in lines]
         columns += [self._capped_cumulants(point) for point in points]
         unlimited = np.full(len(columns), np.inf)
-        return PerClaim(
-            np.r_[np.inf, lines, unlimited[: len(points)]],
-            np.r_[unlimited[: 1 + len(lines)], points],
-            np.array(columns),
-        )
+        lines, points = np.r_[np.inf, lines, unlimited[: len(points)]], np.r_[unlimited[: 1 + len(lines)], points]
+        return PerClaim(lines, points, np.array(columns))
 
     def _capped_cumulants(self, point: float) -> Floats:
         cut = np.flatnonzero((np.minimum(self.limits, self.cover.cap) > point) & (self.small[0] > 0))

@@ -1,6 +1,6 @@
 """What a calibration must know of the policies: the sums insured of those with claims, and the book's deductibles."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -45,6 +45,14 @@ class BookQuestion:
 class Survey:
     sums_insured: pd.DataFrame  # line, company, policy_id, sum_insured
     deductibles: pd.DataFrame  # line, company, deductible (in the severity's unit), exposure
+
+
+def survey_of_line(line: str, surveys: Sequence[Survey]) -> Survey | None:
+    """The parts' surveys as one, without other lines; None if the policies were not read."""
+    if not surveys:
+        return None
+    sums, book = pd.concat(one.sums_insured for one in surveys), pd.concat(one.deductibles for one in surveys)
+    return Survey(sums[sums["line"] == line], book[(book["line"] == line) & (book["exposure"] > 0)])
 
 
 def book_question(requests: Iterable[LineRequest], claims: pd.DataFrame | None) -> BookQuestion | None:

@@ -56,13 +56,10 @@ def indexed(claims: pd.DataFrame, index: Mapping[str, float], as_of: date | None
     periods = periods_of(claims, index)
     levels = periods.map(dict(index)).astype(float)
     if (missing := levels.isna()).any():
-        period = periods[missing].iloc[0]
-        cause = (
-            "has no period or date to index it by"
-            if pd.isna(period)
-            else f"is of {period}, which is not in the price index"
-        )
-        raise InputError(f"the claim in {place_of(claims[missing])} {cause}")
+        claim = f"the claim in {place_of(claims[missing])}"
+        if pd.isna(period := periods[missing].iloc[0]):
+            raise InputError(f"{claim} has no period or date to index it by")
+        raise InputError(f"{claim} is of {period}, which is not in the price index")
     year = _year(as_of, _is_solar(index)) if as_of else None
     target = year if year and year in index else max(index, key=period_order)
     warnings = []

@@ -42,21 +42,10 @@ def fit_companies(
     pool = fit_pool(past, parameter_risk=parameter_risk)
     replayed, points = replay(pool, past), int(np.count_nonzero(past.premiums))
     records = pd.DataFrame(replayed.records._asdict(), index=premiums.columns).query("periods > 0")
-    fitted = FittedCompanies.model_validate(
-        {
-            "pool": _rounded(asdict(pool)),
-            "records": {company: _rounded(record) for company, record in records.to_dict("index").items()},
-        }
-    )
-    notes.rows.append(
-        {
-            "family": "pooled",
-            "chosen": True,
-            "points": points,
-            "parameters": json.dumps(fitted.pool.model_dump()),
-            "loglik": float(replayed.logliks.sum()),
-        }
-    )
+    by_company = {company: _rounded(record) for company, record in records.to_dict("index").items()}
+    fitted = FittedCompanies.model_validate({"pool": _rounded(asdict(pool)), "records": by_company})
+    row = {"family": "pooled", "chosen": True, "points": points, "loglik": float(replayed.logliks.sum())}
+    notes.rows.append(row | {"parameters": json.dumps(fitted.pool.model_dump())})
     if points < _FEW_RATIOS:
         notes.warnings.append(f"{points} loss ratios of companies are few, so how they differ rests partly on priors")
     if writing is not None:

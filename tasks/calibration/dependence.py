@@ -78,10 +78,8 @@ def fit_rows(ranking: "Ranking") -> list[Row]:
         row["parameters"] = row.pop("params")
         texts = {key: json.dumps(row[key], ensure_ascii=False) for key in ("parameters", "std_errors", "model")}
         rows.append(row | texts | {"chosen": place == 0})
-    rows += [
-        {"family": family, "structure": structure, "chosen": False, "failure": cause}
-        for family, structure, cause in ranking.failures
-    ]
+    for family, structure, cause in ranking.failures:
+        rows.append({"family": family, "structure": structure, "chosen": False, "failure": cause})
     return [row | {"points": ranking.observations.n} for row in rows]
 
 

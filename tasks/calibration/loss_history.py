@@ -33,9 +33,8 @@ def by_year(rows: pd.DataFrame, key: str, table: str, *, keep_parts: bool = Fals
         kept = keep_parts and len(short) == len(covered)
         said = ", ".join(f"{year} ({covered[year]:.0%})" for year in short)
         fate = f"; part years {'count for what they cover' if kept else 'are left out'}: {said}" if said else ""
-        warnings.append(
-            f"{place}: {len(known)} periods are gathered into {len(covered)} year{'s' * (len(covered) > 1)}{fate}"
-        )
+        span = f"{len(covered)} year{'s' * (len(covered) > 1)}"
+        warnings.append(f"{place}: {len(known)} periods are gathered into {span}{fate}")
         found.append(own[kept | ~own["period"].isin(short)].drop(columns="slot"))
     return pd.concat(found).sort_index(), warnings
 
@@ -79,15 +78,9 @@ def _runs_up(rows: pd.DataFrame) -> bool:
     """Whether in every year the k-th of n periods has about k / n of the last one's premium."""
     for _, year in rows.groupby("period"):
         premiums = year.groupby("label")["premium"].sum()
-        ordered, even = (
-            premiums[sorted(premiums.index, key=period_order)].to_numpy(),
-            np.arange(1, len(premiums) + 1) / len(premiums),
-        )
-        if (
-            len(even) < 3
-            or (np.diff(ordered) <= 0).any()
-            or (np.abs(ordered - even * ordered[-1]) > 0.15 * ordered[-1]).any()
-        ):
+        ordered = premiums[sorted(premiums.index, key=period_order)].to_numpy()
+        gaps = np.abs(ordered - np.arange(1, len(ordered) + 1) / len(ordered) * ordered[-1])
+        if len(ordered) < 3 or (np.diff(ordered) <= 0).any() or (gaps > 0.15 * ordered[-1]).any():
             return False
     return True
 

@@ -38,10 +38,9 @@ def calibrate_ratio(
         ratios = wide[line].dropna() if line in wide else pd.Series(dtype=float)
         if warnings and len(ratios) < _FEWEST_PERIODS:
             raise InputError(f"a fit needs {_FEWEST_PERIODS} whole years, but has {len(ratios)}: {'; '.join(warnings)}")
-        law = fit_series(
-            ratios, options.fit, "loss ratio", notes, parameter_risk=parameter_risk, cycle=int(options.cycle)
-        )
-        if options.cycle and as_of:
+        cycle = int(options.cycle)
+        law = fit_series(ratios, options.fit, "loss ratio", notes, parameter_risk=parameter_risk, cycle=cycle)
+        if cycle and as_of:
             notes.warnings += _stale(every_year(ratios.index)[-1], as_of)
     # These name their line, and others who read the history give the same.
     done.warnings[:0] = warnings

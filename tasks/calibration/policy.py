@@ -18,7 +18,7 @@ from storage.model.fits import SeverityFit
 from storage.model.kinds.policy import ParameterSetsSpec
 from storage.wording import place_of
 from tasks.calibration import claim_records
-from tasks.calibration.book_survey import LineRequest, Survey
+from tasks.calibration.book_survey import LineRequest, Survey, survey_of_line
 from tasks.calibration.fit_records import FEW_CLAIMS, Notes, failure_rows, fit_row, ranked_fits, rows_of
 from tasks.calibration.frequency import claim_counts, companies_without_claims, fit_counts
 from tasks.calibration.loss_history import yearly_counts
@@ -50,33 +50,27 @@ def calibrate_line(
 ) -> Calibration:
     """`surveys` are the policies' answers to `book_question`. The seed bears only on the p-values."""
     done, line, usable = Calibration(Streams(seed)), request.line, None
+    survey, shares = survey_of_line(line, surveys), request.basis == "sum_insured"
     if isinstance(request.severity, SeverityFit):
         with done.fitting(line, "severity") as notes:
-            usable = _usable(request, request.severity, rows_of(line, claims, "claims"), surveys, as_of, notes)
-            _severity(request.severity, usable[0], request.basis == "sum_insured", done, notes)
+            usable = _usable(request.severity, rows_of(line, claims, "claims"), shares, survey, as_of, notes)
+            _severity(request.severity, usable[0], shares, done, notes)
     count_fits = seen = None
     if request.frequency:
         with done.fitting(line, "frequency") as notes:
             listed = None if claims is None or line not in set(claims["line"]) else claims[claims["line"] == line]
-            count_fits, seen = _frequency(
-                request, rows_of(line, history, "history"), listed, usable, surveys, done, notes
-            )
+            past = rows_of(line, history, "history")
+            count_fits, seen = _frequency(request, past, listed, usable, survey, done, notes)
     if parameter_risk:
         done.parameter_sets = parameter_sets(done.fits, count_fits, seen)
     resampled = isinstance(request.severity, SeverityFit) and not done.fits
-    done.warnings += [
-        f"lines.{line}: {text}" for text in left_out(done.fits.get(None), count_fits, resampled, parameter_risk)
-    ]
+    for text in left_out(done.fits.get(None), count_fits, resampled, parameter_risk):
+        done.warnings.append(f"lines.{line}: {text}")
     return done
 
 
 def _usable(
-    request: LineRequest,
-    options: SeverityFit,
-    claims: pd.DataFrame,
-    surveys: Sequence[Survey],
-    as_of: date | None,
-    notes: Notes,
+    options: SeverityFit, claims: pd.DataFrame, shares: bool, survey: Survey | None, as_of: date | None, notes: Notes
 ) -> tuple[pd.DataFrame, float]:
     """The claims to fit, and how many of the model's claims one listed row stands for."""
     listed = len(claims)
@@ -92,8 +86,8 @@ def _usable(
     if options.per_policy:
         claims = claim_records.summed_per_policy(claims, options.price_index or ())
     used_share = len(claims) / listed
-    if request.basis == "sum_insured":
-        claims = _with_sums_insured(request.line, claims, surveys, notes)
+    if shares:
+        claims = _with_sums_insured(claims, survey, notes)
         slope, error = elasticity(claims["amount"].to_numpy(), claims["sum_insured"].to_numpy())
         if len(claims) >= FEW_CLAIMS and abs(slope - 1) > 0.2 + 2 * error:
             notes.warnings.append(
@@ -103,13 +97,12 @@ def _usable(
     return claims, used_share
 
 
-def _with_sums_insured(line: str, claims: pd.DataFrame, surveys: Sequence[Survey], notes: Notes) -> pd.DataFrame:
+def _with_sums_insured(claims: pd.DataFrame, survey: Survey | None, notes: Notes) -> pd.DataFrame:
     """Those claims whose sum insured is known, from their own row or else from today's policy."""
     sums = claims["sum_insured"].to_numpy(copy=True)
-    if surveys and (unknown := claims["sum_insured"].isna().to_numpy()).any():
-        book = pd.concat([survey.sums_insured for survey in surveys])
+    if survey and (unknown := claims["sum_insured"].isna().to_numpy()).any():
         keys = ["company", "policy_id"] if claims["company"].notna().all() else ["policy_id"]
-        book = book[book["line"] == line].astype(dict.fromkeys(keys, object))[[*keys, "sum_insured"]].drop_duplicates()
+        book = survey.sums_insured.astype(dict.fromkeys(keys, object))[[*keys, "sum_insured"]].drop_duplicates()
         wanted = claims.loc[unknown, keys].astype(object)
         if len(clashes := wanted.merge(book[book.duplicated(keys)])):
             raise InputError(
@@ -165,7 +158,7 @@ def _frequency(
     history: pd.DataFrame,
     listed: pd.DataFrame | None,
     usable: tuple[pd.DataFrame, float] | None,
-    surveys: Sequence[Survey],
+    survey: Survey | None,
     done: Calibration,
     notes: Notes,
 ) -> tuple[CountFits, PastDeductibles | None]:
@@ -181,13 +174,12 @@ def _frequency(
         if not (used_share := len(claims) / len(listed)):
             raise InputError("no claim is above zero and above its deductible")
         notes.warnings += warnings
-    book = pd.concat([survey.deductibles for survey in surveys]) if surveys else None
-    book = None if book is None else book[(book["line"] == request.line) & (book["exposure"] > 0)]
+    book = survey.deductibles if survey else None
     notes.warnings += companies_without_claims(history, listed, book)
     seen = None
     if claims is not None and (claims["deductible"] > 0).any():
         claims = claims.assign(period=claim_records.periods_of(claims, list(periods.index)))
-        seen = _past_deductibles(request, claims, surveys, book, done, notes)
+        seen = _past_deductibles(request, claims, survey, done, notes)
         notes.warnings += seen.doubts(book, periods["claim_count"].sum() * used_share)
     elif book is not None and (book["deductible"] > 0).any():
         notes.warnings.append(
@@ -203,20 +195,15 @@ def _frequency(
 
 
 def _past_deductibles(
-    request: LineRequest,
-    claims: pd.DataFrame,
-    surveys: Sequence[Survey],
-    book: pd.DataFrame | None,
-    done: Calibration,
-    notes: Notes,
+    request: LineRequest, claims: pd.DataFrame, survey: Survey | None, done: Calibration, notes: Notes
 ) -> PastDeductibles:
     severity = request.severity if isinstance(request.severity, Distribution) else from_spec(done.severity or {})
     if request.basis == "sum_insured":
         try:
-            known = claims if done.severity else _with_sums_insured(request.line, claims, surveys, notes)
+            known = claims if done.severity else _with_sums_insured(claims, survey, notes)
             claims = known.assign(deductible=known["deductible"] / known["sum_insured"])
         except InputError as error:
-            if book is None or book.empty:
+            if survey is None or (book := survey.deductibles).empty:
                 raise
             notes.warnings.append(f"{error}; until then their deductibles are taken to be like today's")
             today = np.average(severity.sf(book["deductible"].to_numpy()), weights=book["exposure"])

@@ -75,21 +75,15 @@ def _chain_ladder(recipe: Recipe[ReserveLineSpec], follows: Follows) -> Prepared
     own += ((growth - 1) * np.maximum(outstanding, 0))[:, None]
     correlation = calendar_correlation(ladders)
     line = DevelopingLine.of(recipe.name, list(found), own, follows, correlation=correlation)
-    lent = [bool(ladder.factors.borrowed.any()) for ladder in ladders]
-    warnings = _naming(
-        list(found),
-        {
-            "thin or broken triangles borrow from the market's": lent,
-            "the triangles are empty or too thin for a sound reserve; see reserves.parquet": [
-                bool(row["note"]) and not borrows for row, borrows in zip(rows, lent, strict=True)
-            ],
-            "the reserve is negative, so stresses and formulas take it as 0; with incurred claims, give paid too": (
-                outstanding < 0
-            ),
-        },
-    )
+    lent = np.array([ladder.factors.borrowed.any() for ladder in ladders])
+    doubtful, negative = np.array([bool(row["note"]) for row in rows]), outstanding < 0
+    faults = {
+        "thin or broken triangles borrow from the market's": lent,
+        "the triangles are empty or too thin for a sound reserve; see reserves.parquet": doubtful & ~lent,
+        "the reserve is negative, so stresses and formulas take it as 0; with incurred claims, give paid too": negative,
+    }
     fit = [{"parameter": "calendar_correlation", "value": correlation}] * (len(found) > 1)
-    return PreparedLine(line, {"reserves": rows, "reserve_fit": fit}, warnings)
+    return PreparedLine(line, {"reserves": rows, "reserve_fit": fit}, _naming(list(found), faults))
 
 
 def _booked(recipe: Recipe[ReserveLineSpec], follows: Follows) -> PreparedLine:
@@ -102,12 +96,11 @@ def _booked(recipe: Recipe[ReserveLineSpec], follows: Follows) -> PreparedLine:
     own = model.own(recipe.parameter_risk) * exposures[:, None] + ((growth - 1) * np.maximum(outstanding, 0))[:, None]
     effect = model.effect(recipe.parameter_risk)
     line = DevelopingLine.of(recipe.name, list(found), own, follows, effect=effect, exposures=exposures)
+    unchanged = np.isnan(model.history.shares).all(axis=1)
     faults = {
         "paid is blank, so it is taken as the market's share at that age": unknown,
         "nothing is outstanding, so there is no reserve risk": exposures == 0,
-        "no past change is known, so the market's model stands alone": (
-            (exposures > 0) & np.isnan(model.history.shares).all(axis=1)
-        ),
+        "no past change is known, so the market's model stands alone": (exposures > 0) & unchanged,
     }
     rows = [
         {"reserve": outstanding[k], "outstanding": outstanding[k], "one_year_std_error": cell.sd}

@@ -1,19 +1,13 @@
 """A past year of a loss-ratio line: that year's premiums, and its claims."""
 
-import numpy as np
-
 from storage.model.kinds.loss_ratio import LossRatioLineSpec
-from tasks.outcomes.record import HINDSIGHT, STATED, PastYear, Record, by_company, whole_line
+from tasks.outcomes.record import HINDSIGHT, STATED, PastYear, Record, premiums_and_claims
 
 
 def replay(name: str, line: LossRatioLineSpec, record: Record) -> PastYear:
-    today, total = record.cells.set_index("company"), None
-    if (sums := by_company(record.amounts())) is None:
-        ratio, growth = whole_line(record)
-        sums = (growth * today[["premium"]]).assign(claims=np.nan)
-        total = ratio * sums["premium"].sum()
+    sums, total = premiums_and_claims(record)
     # A stated relativity is a parameter of the model, and so holds in every year.
-    cells = today.reindex(sums.index)
+    cells = record.cells.set_index("company").reindex(sums.index)
     relativities = (cells["weight"] / cells["premium"]).fillna(cells["relativity"]).where(cells["relativity"].notna())
     cells = cells.assign(
         line=name, premium=sums["premium"], weight=sums["premium"] * relativities.fillna(1.0), relativity=relativities

@@ -17,7 +17,7 @@ from storage.model.kinds.policy import PolicyLineSpec
 from storage.run.profiles import ProfileFile
 from storage.wording import place_of
 from tasks.calibration.claim_records import periods_of
-from tasks.outcomes.record import HINDSIGHT, STATED, PastYear, Record, by_company, whole_line, years_of
+from tasks.outcomes.record import HINDSIGHT, STATED, PastYear, Record, premiums_and_claims, years_of
 
 _AS_IF = "past policies are not known, so today's stand in, with their terms and mix, at each year's exposure"
 _SAME_RISKS = (
@@ -43,11 +43,8 @@ class _Resized(ProfileFile):
 
 def replay(name: str, line: PolicyLineSpec, record: Record) -> PastYear:
     assert record.profiles
-    today, total = record.cells.set_index("company")["premium"], None
-    if (sums := by_company(record.amounts())) is None:
-        ratio, growth = whole_line(record)
-        sums = pd.DataFrame({"premium": growth * today, "claims": np.nan})
-        total = ratio * sums["premium"].sum()
+    today = record.cells.set_index("company")["premium"]
+    sums, total = premiums_and_claims(record)
     sums = sums[sums.index.isin(today.index)]
     counts = _counts(record, by_company=total is None).reindex(sums.index)
     in_money = isinstance(line.severity, SeverityFit) and not line.per_sum_insured

@@ -84,19 +84,25 @@ def years_of(rows: pd.DataFrame) -> pd.Series:
     return rows["period"].map(years).astype(int)
 
 
-def by_company(rows: pd.DataFrame) -> pd.DataFrame | None:
-    """Premium and claims of the companies that had premium, or None unless every row names its company."""
+def premiums_and_claims(record: Record) -> tuple[pd.DataFrame, float | None]:
+    """The year's premium and claims of each company that had premium.
+
+    Unless every row names its company, today's companies share the year's premium, their claims are NaN, and the
+    line's total claims come second.
+    """
+    rows = record.amounts()
     if rows[["company", "claims"]].isna().any(axis=None):
-        return None
+        ratio, growth = _whole_line(rows, record.cells["premium"].sum())
+        premiums = growth * record.cells.set_index("company")["premium"]
+        return pd.DataFrame({"premium": premiums, "claims": np.nan}), ratio * premiums.sum()
     sums = rows.groupby("company")[["premium", "claims"]].sum()
     if not (sums["premium"] > 0).any():
         raise InputError("no company has a positive premium in the year")
-    return sums[sums["premium"] > 0]
+    return sums[sums["premium"] > 0], None
 
 
-def whole_line(record: Record) -> tuple[float, float]:
+def _whole_line(rows: pd.DataFrame, today: float) -> tuple[float, float]:
     """The year's loss ratio, and its premium as a multiple of today's; 1 if the history gives no premium."""
-    rows, today = record.amounts(), record.cells["premium"].sum()
     if not today > 0:
         raise InputError("the history is not by company, and the line has no premium today to share it by")
     if rows["claims"].isna().any():
