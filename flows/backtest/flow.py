@@ -95,7 +95,7 @@ def _backtest(job: Job, inputs: Inputs, plan: Plan, folder: RunFolder) -> FlowAn
         "verdicts": verdicts(rows["backtest_summary"], settings.capital_level),
         "summary": rows["backtest_summary"],
         "left_out": left_out,
-        "cautions": remarks.cautions(tested),
+        "cautions": list(remarks.cautions(tested)),
     }
     summary.publish(job, document)
     warnings = [*remarks.warnings(tested), *map(remarks.left_out_in_words, left_out), *remarks.cautions(tested)]

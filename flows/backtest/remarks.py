@@ -40,16 +40,15 @@ def left_out_in_words(row: Row) -> str:
     return f"{some(row['lines'])}: left out in {row['periods']}: {row['cause']}"
 
 
-def cautions(years: Sequence[Year]) -> list[str]:
+def cautions(years: Sequence[Year]) -> Iterator[str]:
     """What limits the test itself."""
     lines = grouped((caution, name) for year in years for caution, names in year.cautions.items() for name in names)
-    found = [f"{some(sorted(set(names)))}: {caution}" for caution, names in lines.items()]
+    yield from (f"{some(sorted(set(names)))}: {caution}" for caution, names in lines.items())
     if unforeseen := sum(year.outcomes.unforeseen for year in years if year.outcomes):
-        found.append(
+        yield (
             f"{unforeseen:,} time(s) a company had a loss in a line in which nothing was outstanding; the model gives "
             "that no chance, and it counts only in the sums"
         )
-    return found
 
 
 def warnings(years: Sequence[Year]) -> list[str]:

@@ -30,7 +30,7 @@ def from_loss(
         loading = check_loading(given)
     choice = StopLossChoice(typed_distribution(loss, "--loss"), loading, level, measure)
     settings = {"measure": measure, "level": level, "loading": loading}
-    document = asdict(choice.optimum()) | settings
+    document: dict[str, Any] = asdict(choice.optimum()) | settings
     document |= {"expected_loss": choice.loss.mean, "cost_without_cover": choice.cost_without_cover()}
     if out is None:
         return document, None

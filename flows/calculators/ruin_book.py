@@ -110,9 +110,8 @@ def _past_loading(job: Job, inputs: Inputs, chosen: pd.DataFrame, company: str |
     own = rows[rows["company"] == company]
     table, warnings = market_loss_ratios(own if len(own) else rows)
     ratios = table[lines[0]].dropna() if len(table) else pd.Series()
-    warnings += [
-        f"history: period {period} has no claims, so no loading; it is left out" for period in ratios.index[ratios <= 0]
-    ]
+    for period in ratios.index[ratios <= 0]:
+        warnings.append(f"history: period {period} has no claims, so no loading; it is left out")
     if not len(ratios := ratios[ratios > 0]):
         raise InputError(f"--past-loading: the history of '{lines[0]}' has no period with both premium and claims")
     job.warn(*warnings)

@@ -169,7 +169,7 @@ def waterfall(before: Sequence[Row], after: Sequence[Row], reruns: Mapping[str, 
         first, *levels, last = (row["required_capital"] or 0.0 for row in rows)
         errors = [row["required_capital_std_error"] for row in rows]
         missed = first - levels[0]
-        found = [("before", None, first, errors[0])]
+        found: list[tuple[str, float | None, float, float | None]] = [("before", None, first, errors[0])]
         for k, name in enumerate(list(reruns)[1:], 1):
             found.append((name, levels[k] - levels[k - 1], levels[k] + missed, errors[k + 1]))
         found += [("simulation", last - levels[-1] - missed, last, errors[-1]), ("after", None, last, errors[-1])]

@@ -1,7 +1,7 @@
 """The page: its heading, and those sections for which the run has tables."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -15,6 +15,8 @@ from storage.report.blocks import Items, PageSection
 from storage.report.run import ReportedRun
 
 R = TypeVar("R", bound=ReportedRun)
+# Each with the table that it needs, or None if it decides for itself whether to appear.
+Sections = dict[Callable[[R], PageSection | None], str | None]
 
 _KINDS = {
     "company": "Company report",
@@ -46,8 +48,7 @@ def _template() -> jinja2.Template:
     return environment.get_template("page.html")
 
 
-def render(run: R, sections: Mapping[Callable[[R], PageSection | None], str | None]) -> str:
-    """`sections` gives for each the table that it needs, or None if it decides for itself whether to appear."""
+def render(run: R, sections: Sections[R]) -> str:
     title = visible(run.manifest["title"])
     return _template().render(
         kind=_KINDS.get(run.manifest.get("kind", ""), "Report"),

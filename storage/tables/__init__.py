@@ -22,7 +22,6 @@ from storage.tables.layouts import POLICIES as POLICIES
 from storage.tables.layouts import PREMIUMS as PREMIUMS
 from storage.tables.layouts import Column as Column
 from storage.tables.layouts import TableLayout as TableLayout
-from storage.tables.layouts import Vendor as Vendor
 from storage.tables.plan import Part as Part
 from storage.tables.plan import file_hashes as file_hashes
 from storage.tables.plan import part_hash as part_hash

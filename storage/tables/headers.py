@@ -11,12 +11,27 @@ from storage.tables.header_rows import Sought, header_key
 from storage.tables.labels import is_statistic, is_total
 from storage.tables.layouts import SPECIAL_OPTIONS, Column, TableLayout, either
 from storage.tables.source import TableSource
-from storage.tables.synonyms import SYNONYMS
 from storage.wording import check_among, some
 
 _MISSPELT = 0.85  # similarity from which a header is taken for a slip of the pen
 _PERCENT = re.compile(r" ?[(\[]?(in )?[%٪][)\]]?$")
 _UNIT = re.compile(r"[(\[].*|[%$€£].*")
+# These mean different things in different markets, so they only bring a warning.
+_OTHER_WORDS = {
+    "company": "insurer, carrier, cedant, cedent, versicherer, assureur, aseguradora, شرکت, بیمه گر",
+    "recovery_rate": "lgd, loss given default",
+    "premium": "gwp, gpw, nwp, prem, prämie, beitrag, prime, prima, premio, حق بیمه",
+    "sum_insured": "si, tsi, tiv, insured value, insured amount, sum assured, total insured value, versicherungssumme, "
+    "somme assurée, capital assuré, suma asegurada, سرمایه بیمه, مبلغ بیمه, سرمایه بیمه شده",
+    "deductible": "excess, ded, sir, franchise, selbstbehalt, selbstbeteiligung, franquicia, franchigia, فرانشیز",
+    "limit": "cap, indemnity cap, max payout, haftungslimit, plafond, massimale, سقف تعهد, حد تعهد",
+    "start": "inception, inception date, effective, effective date, from, valid from, beginn, date d'effet, تاریخ شروع",
+    "end": "expiry, expiry date, expiration, expiration date, to, valid to, ablauf, échéance, تاریخ پایان, تاریخ انقضا",
+    "share": "coinsurance, our share, signed line, participation",
+    "expense_ratio": "expenses, cost ratio, kostenquote, نسبت هزینه",
+    "currency": "currency, currency code, ccy, curr, cur, währung, devise, moneda, valuta, ارز, نوع ارز, واحد پول",
+}
+_SYNONYMS = {header_key(word): ours for ours, words in _OTHER_WORDS.items() for word in words.split(", ")}
 
 
 @dataclass
@@ -112,7 +127,7 @@ def match_columns(header: Sequence[str], source: TableSource, layout: TableLayou
             if others := [name for place, name in spare.items() if place not in names]:
                 warnings.append(f"{_listed(others)} left unread: it names no {layout.wide[0]}")
             have, spare = have | set(layout.wide), {}
-    matching.currency = next((place for place in spare if SYNONYMS.get(keys[place]) == "currency"), None)
+    matching.currency = next((place for place in spare if _SYNONYMS.get(keys[place]) == "currency"), None)
     if layout.row_names and layout.row_names not in have and not keys[0]:
         matching.positions[layout.row_names] = 0
         have.add(layout.row_names)
@@ -156,7 +171,7 @@ def _is_synonym(theirs: str, ours: str) -> bool:
     """The whole header, or a last word that stands under a group's title, as in "Terms Excess"."""
     plain = _UNIT.sub("", theirs).strip()
     last = plain.rpartition(" ")[2]
-    return any(SYNONYMS.get(header_key(text)) == ours for text in (plain, last * (len(last) > 4)))
+    return any(_SYNONYMS.get(header_key(text)) == ours for text in (plain, last * (len(last) > 4)))
 
 
 def _has_word(theirs: str, ours: str) -> bool:

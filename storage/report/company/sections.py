@@ -1,6 +1,6 @@
 """The sections of one insurer's page."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from storage.documents import Row
 from storage.model.coverage import coverage
@@ -10,6 +10,7 @@ from storage.report.blocks import Beside, Card, Facts, Items, PageSection, PageT
 from storage.report.company.extract import Extract
 from storage.report.company.place import LEAST_OTHERS, MOST_DOMINANT
 from storage.report.figures import estimate
+from storage.report.page import Sections
 from storage.report.sections.accumulations import accumulation_table
 from storage.report.sections.capital import capital
 from storage.report.sections.claims import claim_columns, claims_by
@@ -193,7 +194,7 @@ def provenance(run: Extract) -> PageSection:
     return PageSection("Provenance", "About these figures", [Text(story), Facts("", facts)])
 
 
-SECTIONS: dict[Callable[[Extract], PageSection | None], str | None] = {
+SECTIONS: Sections[Extract] = {
     summary: None,
     capital: "capital",
     trend: None,

@@ -1,5 +1,7 @@
 """The report's sections in order, each with the table that it needs, or None if it looks for itself."""
 
+from storage.report.page import Sections
+from storage.report.run import ReportedRun
 from storage.report.sections.accumulations import accumulations
 from storage.report.sections.allocation import allocation
 from storage.report.sections.backtest import premium_breaches, reserve_breaches, verdict
@@ -23,7 +25,7 @@ from storage.report.sections.treaties import treaties
 from storage.report.sections.trend import trend
 from storage.report.sections.variation import variation
 
-SECTIONS = {
+SECTIONS: Sections[ReportedRun] = {
     summary: "solvency",
     companies: None,
     trend: None,

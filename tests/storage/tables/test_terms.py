@@ -2,7 +2,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from storage.tables import COMPANIES, Column, TableLayout, Vendor, text_file
+from storage.tables import COMPANIES, Column, TableLayout, text_file
+from storage.tables.layouts import Vendor
 
 TERMS = "company,line,premium,sum_insured,deductible,share,zone\nA,x,3,2000,10%,80%,qom\nA,x,4,500,25,,\n"
 
