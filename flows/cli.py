@@ -1,7 +1,6 @@
 """The `riskagg` command: its list of subcommands, and how errors become exit statuses."""
 
 import atexit
-import gc
 import os
 import sys
 from typing import Annotated, Any
@@ -18,7 +17,7 @@ from flows.commands.serve import serve
 from flows.commands.ui import ui
 from flows.commands.verify import verify
 from riskcore.errors import InputError
-from tasks.cluster.workers import one_thread
+from tasks.cluster.workers import set_up_driver
 
 app = typer.Typer(
     help="Aggregate insurance risk: VaR, expected shortfall and ruin per line, company and market.",
@@ -59,10 +58,7 @@ def _options(
 
 
 def main() -> None:
-    # Imports make many objects and no garbage. Collecting among them would take half a second.
-    gc.set_threshold(100_000)
-    one_thread()
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # To look for them, it reads every installed package.
+    set_up_driver()
     status = 1
 
     @atexit.register

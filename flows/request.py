@@ -1,6 +1,5 @@
 """Carries out one call of the Python API. The argument is a folder with the request, and the reply goes there too."""
 
-import gc
 import inspect
 import io
 import json
@@ -19,7 +18,7 @@ from flows.jobs.job import Where, warming
 from riskcore.errors import InputError, located, nearest
 from storage import handed_in
 from storage.documents import with_infinities
-from tasks.cluster.workers import one_thread
+from tasks.cluster.workers import set_up_driver
 
 _FLOWS = ("run", "stress", "aggregate", "backtest", "compare")
 # The commands take these as text, typed as in the model file.
@@ -108,8 +107,7 @@ def serve(folder: Path) -> dict[str, Any]:
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # As in the command line, to start sooner.
-    one_thread()
+    set_up_driver()
     try:
         reply = serve(folder := Path(sys.argv[1]))
     except KeyboardInterrupt:

@@ -7,8 +7,12 @@ depends on a position, a worker or the clock, so any piece of a run can be compu
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+
+# Word by word, since a wide market asks for thousands of streams a block.
+_as_json = lru_cache(maxsize=2**14, typed=True)(json.dumps)
 
 
 @dataclass(frozen=True)
@@ -29,4 +33,5 @@ class Streams:
         return np.uint64(int.from_bytes(self._hash(words)[:8], "little"))
 
     def _hash(self, words: tuple[str | int, ...]) -> bytes:
-        return hashlib.blake2b(json.dumps([self.seed, *self.words, *words]).encode(), digest_size=16).digest()
+        listed = ", ".join(map(_as_json, (self.seed, *self.words, *words)))
+        return hashlib.blake2b(f"[{listed}]".encode(), digest_size=16).digest()

@@ -4,6 +4,8 @@ import ctypes
 import sys
 from contextlib import suppress
 
+# The size from which an array gets pages of its own, and how much free memory the heap may keep.
+MMAP_BYTES, TRIM_BYTES = 32 * 2**20, 512 * 2**20
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
@@ -12,5 +14,5 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux":
         with suppress(AttributeError):
             set_option = ctypes.CDLL(None).mallopt
-            set_option(_MMAP_THRESHOLD, 32 * 2**20)
-            set_option(_TRIM_THRESHOLD, 512 * 2**20)
+            set_option(_MMAP_THRESHOLD, MMAP_BYTES)
+            set_option(_TRIM_THRESHOLD, TRIM_BYTES)

@@ -2,8 +2,11 @@
 
 import os
 import shutil
+from collections.abc import Container
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
+from typing import Literal
 
 from flows.jobs.job import SMALL_SECONDS, Job, Where
 from flows.solvency.cases import Prepared
@@ -21,6 +24,8 @@ MOST_SINGLY_A_YEAR = 1e8
 _A_CELL, _A_LINE, _A_COMPANY, _A_CLAIM = 35e-9, 30e-9, 25e-9, 5e-9
 _IDLE_WORKER, _A_BAND = 300 * 2**20, 150
 
+Pricing = Literal["stated", "formula", "drawn twice", "second pass"]
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -32,21 +37,25 @@ class Cost:
     blocks: int
 
 
+def cpu_seconds(prepared: Prepared) -> float:
+    markets = [variant.market for variant in prepared.variants]
+    drawing = sum(_A_CELL + _A_CLAIM * cell.singly for summary in prepared.summaries for cell in summary.outline.cells)
+    linking = sum(m.scenarios * (_A_LINE * len(m.lines) + _A_COMPANY * len(m.companies)) for m in markets)
+    return max(market.scenarios for market in markets) * drawing + linking
+
+
 def estimate(prepared: Prepared) -> Cost:
     markets = [variant.market for variant in prepared.variants]
-    scenarios = max(market.scenarios for market in markets)
-    cells = [cell for summary in prepared.summaries for cell in summary.outline.cells]
-    singly = scenarios * sum(cell.singly for cell in cells)
-    linking = sum(m.scenarios * (_A_LINE * len(m.lines) + _A_COMPANY * len(m.companies)) for m in markets)
+    singly = [cell.singly for summary in prepared.summaries for cell in summary.outline.cells]
     return Cost(
-        cpu_seconds=scenarios * _A_CELL * len(cells) + _A_CLAIM * singly + linking,
+        cpu_seconds=cpu_seconds(prepared),
         worker_bytes=_IDLE_WORKER
         + _band_bytes(prepared)
         + max(map(_block_bytes, markets))
         + IN_MEMORY * (len(markets) > 1),
         disk_bytes=sum(map(_disk_bytes, prepared.variants)),
-        claims_singly=singly,
-        singly_a_year=max(cell.singly for cell in cells),
+        claims_singly=max(market.scenarios for market in markets) * sum(singly),
+        singly_a_year=max(singly),
         blocks=max(len(market.sizes) for market in markets),
     )
 
@@ -86,31 +95,28 @@ def _waiting_columns(variant: Variant) -> int:
     return _reinstated(market) + _parts(market) - len(market.companies) * variant.keeps_scenarios
 
 
-def known_recoveries(market: Market) -> list[bool] | None:
-    """Whether a formula gives each placement's mean recovery. None if some mean needs the whole simulation."""
+def pricing_of(variant: Variant, agreed: Container[tuple] = ()) -> Pricing:
+    """How the means can be had that the loadings of its treaties need. Those of the `agreed` names need none."""
+    market = variant.market
+    needed = [one.cession.premium is None and one.name not in agreed for one in market.placements]
+    if not any(needed):
+        return "stated"
     if market.covers or market.finite_moments(Series(None, None, "gross")) < 2:
-        return None
+        return "second pass"
     cells = (cell for line in market.lines for cell in line.cells)
-    return [mean is not None for cell in cells for mean in cell.expected_recoveries or [None] * len(cell.cessions)]
-
-
-def is_cheaper_to_draw_twice(variant: Variant) -> bool:
-    """Than to store the waiting columns, each of which costs about as much as two claims."""
-    ceding = [line for line in variant.market.lines if any(cell.cessions for cell in line.cells)]
-    return _waiting_columns(variant) > sum(2 + cell.singly / 2 for line in ceding for cell in line.cells)
-
-
-def _waits(variant: Variant) -> bool:
-    known = known_recoveries(variant.market)
-    by_loading = [k for k, one in enumerate(variant.market.placements) if one.cession.premium is None]
-    early = known is not None and (all(known[k] for k in by_loading) or is_cheaper_to_draw_twice(variant))
-    return variant.revisited or (bool(by_loading) and not early)
+    means = (mean for cell in cells for mean in cell.expected_recoveries or [None] * len(cell.cessions))
+    if None not in compress(means, needed):
+        return "formula"
+    # A stored column costs about as much as two claims.
+    ceding = [line for line in market.lines if any(cell.cessions for cell in line.cells)]
+    drawing = sum(2 + cell.singly / 2 for line in ceding for cell in line.cells)
+    return "drawn twice" if _waiting_columns(variant) > drawing else "second pass"
 
 
 def _disk_bytes(variant: Variant) -> float:
     market, every = variant.market, 2 * (len(variant.market.companies) + len(variant.market.lines) + 1)
     columns = every * (1 - min(market.levels)) + (every + 1 if variant.keeps_scenarios or variant.revisited else 2)
-    columns += _waiting_columns(variant) * _waits(variant)
+    columns += _waiting_columns(variant) * (variant.revisited or pricing_of(variant) == "second pass")
     digests = (len(market.rows) + len(market.companies)) * market.layouts()[0].length * len(market.sizes)
     return 8 * (market.scenarios * columns + digests)
 

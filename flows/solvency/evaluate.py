@@ -28,9 +28,9 @@ def evaluate(
     prepared = priced_beforehand(job, prepared, same_prices, like)
     while True:
         variants = [job.send(variant) for variant in prepared.variants]
-        job.stage("simulate", _simulate, job, folder, prepared, variants)
+        points = job.stage("simulate", _simulate, job, folder, prepared, variants)
         try:
-            return job.stage("measure", _measure, job, folder, prepared, variants, same_prices, like)
+            return job.stage("measure", _measure, job, folder, prepared, variants, points, same_prices, like)
         except WindowMissed:
             job.note("A quantile lay outside the scenarios that a block kept; simulating again and keeping more")
             wider = [replace(v, market=replace(v.market, width=4 * v.market.width)) for v in prepared.variants]
@@ -54,10 +54,11 @@ def merge_digests(job: Job, folder: RunFolder, files: Sequence[DigestFiles], lab
     return merged
 
 
-def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any]) -> None:
+def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequence[Any]) -> list[Any]:
+    """Returns the futures of each variant's `curve_points`."""
     longest = max(prepared.variants, key=lambda variant: len(variant.market.sizes))
     runs, futures, points = longest.runs_of_blocks(least_tasks=4 * job.threads), [], []
-    if len(runs) > 2 and cost.estimate(prepared).cpu_seconds < _LIGHT_SECONDS * len(longest.market.sizes):
+    if len(runs) > 2 and cost.cpu_seconds(prepared) < _LIGHT_SECONDS * len(longest.market.sizes):
         # To wait for one light block costs less than to read all the others again.
         futures, runs[0] = [job.submit(simulate_blocks, variants, prepared.lines, range(1), folder)], runs[0][1:]
         points = [job.submit(year_end.curve_points, variant, folder, futures[0]) for variant in variants]
@@ -65,6 +66,7 @@ def _simulate(job: Job, folder: RunFolder, prepared: Prepared, variants: Sequenc
     count = len(longest.market.sizes)
     if done := count - sum(job.gather(futures, "Simulating")):
         job.note(f"Resumed: {done} of {count} blocks were finished already")
+    return points or [job.submit(year_end.curve_points, variant, folder) for variant in variants]
 
 
 def _measure(
@@ -72,12 +74,12 @@ def _measure(
     folder: RunFolder,
     prepared: Prepared,
     variants: Sequence[Any],
+    points: list[Any],
     same_prices: bool,
     like: results.Priced | None,
 ) -> list[results.Results]:
     files = [variant.digests for variant in prepared.variants]
     cessions = [job.submit(measure.mean_cessions, one, folder) for one in files]
-    points = [job.submit(year_end.curve_points, variant, folder) for variant in variants]
     claims = merge_digests(job, folder, files, "Measuring risk")
     priced: list[results.Priced] = []
     for case, variant, found, (means, errors) in zip(

@@ -37,17 +37,13 @@ def priced_beforehand(job: Job, prepared: Prepared, same_prices: bool, like: res
 
 def _mean_cessions(job: Job, prepared: Prepared, variant: Variant, agreed: Mapping | None) -> Floats | None:
     """As far as the prices need them. `agreed` is None while the prices to take over are not known themselves."""
-    market = variant.market
-    means, formulas = np.zeros((len(market.placements), 4)), cost.known_recoveries(market)
-    by_loading = [k for k, one in enumerate(market.placements) if one.cession.premium is None]
-    unpriced = [k for k in by_loading if market.placements[k].name not in (agreed or {})]
-    if not unpriced:
+    market, way = variant.market, cost.pricing_of(variant, agreed or ())
+    means = np.zeros((len(market.placements), 4))
+    if way == "stated":
         return means
-    if agreed is None or formulas is None:
+    if agreed is None or way == "second pass":
         return None
-    if not all(formulas[k] for k in unpriced):
-        if not cost.is_cheaper_to_draw_twice(variant):
-            return None
+    if way == "drawn twice":
         shared = job.send(variant)
         calls = [(shared, prepared.lines, blocks) for blocks in variant.runs_of_blocks()]
         sums = job.stage("simulate", job.map, "Pricing treaties", sum_cessions, calls)

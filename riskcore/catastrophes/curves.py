@@ -59,6 +59,15 @@ class BlockOfYears(NamedTuple):
 
 def curves(line: CatastropheLine, levels: Sequence[float], blocks: Sequence[BlockOfYears]) -> list[Point]:
     """Both curves, gross and net, of each company and the market. A simulation takes the first few `blocks`."""
+    points = _points(line, levels, blocks)
+    if len(line.programmes) == 1:
+        points += [point._replace(company=None) for point in points]
+    wanted = [(curve, basis) for curve in CURVES for basis in BASES]
+    return sorted(points, key=lambda p: (p.company is not None, p.company or "", wanted.index((p.curve, p.basis))))
+
+
+def _points(line: CatastropheLine, levels: Sequence[float], blocks: Sequence[BlockOfYears]) -> list[Point]:
+    """Without the market's, if it has only one company."""
     table, points = line.table, []
     if not table.is_uncertain and len(table.keys) * len(line.programmes) <= _MOST_IN_A_TABLE:
         points = list(_exact(line, levels))
@@ -66,10 +75,8 @@ def curves(line: CatastropheLine, levels: Sequence[float], blocks: Sequence[Bloc
             return points
     known = {point[:3] for point in points}
     in_order = any(map(_has_yearly_terms, line.programmes))
-    wanted = [(c, b) for c in CURVES for b in BASES]
     simulated = _simulated(line, tuple(levels), list(_first_blocks(line, blocks)), largest=not known or in_order)
-    points += [point for point in simulated if point[:3] not in known]
-    return sorted(points, key=lambda p: (p.company is not None, p.company or "", wanted.index((p.curve, p.basis))))
+    return points + [point for point in simulated if point[:3] not in known]
 
 
 def _exact(line: CatastropheLine, levels: Sequence[float]) -> Iterator[Point]:
@@ -149,7 +156,8 @@ def _sums(line: CatastropheLine, totals: Iterator[Floats], n: int) -> Series:
         for basis, values, whole in zip(BASES, (own[0], programme.apply(own)[0]), market, strict=True):
             whole += values
             yield "aggregate", cell.company, basis, values
-    yield from (("aggregate", None, basis, values) for basis, values in zip(BASES, market, strict=True))
+    if len(line.programmes) > 1:
+        yield from (("aggregate", None, basis, values) for basis, values in zip(BASES, market, strict=True))
 
 
 def _years(line: CatastropheLine, found: Occurrences, n: int) -> Series:
@@ -170,9 +178,10 @@ def _years(line: CatastropheLine, found: Occurrences, n: int) -> Series:
             market_sums[k] += sums
             yield "occurrence", company, BASES[k], _largest(scenarios, each, n)
             yield "aggregate", company, BASES[k], sums
-    for basis, each, sums in zip(BASES, market, market_sums, strict=True):
-        yield "occurrence", None, basis, _largest(found.scenarios, each, n)
-        yield "aggregate", None, basis, sums
+    if len(line.programmes) > 1:
+        for basis, each, sums in zip(BASES, market, market_sums, strict=True):
+            yield "occurrence", None, basis, _largest(found.scenarios, each, n)
+            yield "aggregate", None, basis, sums
 
 
 def _in_turn(programme: Programme, scenarios: np.ndarray, amounts: Floats, n: int) -> tuple[Floats, Floats]:

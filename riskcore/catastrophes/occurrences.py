@@ -18,13 +18,11 @@ from riskcore.catastrophes.table import Losses, LossTable
 from riskcore.fours import four
 from riskcore.kernels import kernel
 from riskcore.simulation import draws
-from riskcore.simulation.draws import STEP, mix, scenario_state, transformed_rejection, unit
+from riskcore.simulation.draws import STEP, STRETCH, mix, poisson_stretch, scenario_state
 from riskcore.streams import Streams
 
-_LARGE_MEAN = 30.0
 _ROOM = np.uint64(30)  # The bits that a block's number of scenarios may take up.
 _RUN, _SPARE = 1024, 32
-_RECIPROCALS = 1 / np.arange(1.0, 200.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,18 +108,16 @@ def _thinned(found: Occurrences, share: float) -> Occurrences:
 def _poisson_bounds(key: np.uint64, keys: np.ndarray, rates: Floats, years: float) -> Ints:
     """The running total of the events' counts in so many years."""
     bounds = np.zeros(len(rates) + 1, dtype=np.int64)
-    for event in range(len(rates)):
-        mean, state, count = rates[event] * years, mix(keys[event] - key), 0
-        if mean >= _LARGE_MEAN:
-            count = transformed_rejection(state, mean)
-        elif unit(state) > 1 - mean:  # Else it is below exp(-mean) too, as for nearly all of a very long table.
-            term = math.exp(-mean)
-            left = unit(state) - term
-            while left > 0 and term > 1e-19:
-                term *= mean * _RECIPROCALS[count]
-                count += 1
-                left -= term
-        bounds[event + 1] = bounds[event] + count
+    states, means, room = np.empty(STRETCH, dtype=np.uint64), np.empty(STRETCH), np.empty((2, STRETCH))
+    for start in range(0, len(rates), STRETCH):
+        names, own, counts = keys[start:], rates[start:], bounds[start + 1 : start + 1 + STRETCH]
+        for i in range(len(counts)):
+            states[i], means[i] = mix(names[i] - key), own[i] * years
+        poisson_stretch(states, means[: len(counts)], room, counts)
+        total = bounds[start]
+        for i in range(len(counts)):
+            total += counts[i]
+            counts[i] = total
     return bounds
 
 

@@ -144,9 +144,8 @@ class _Ledger:
         # Defaults are rare, so only their scenarios are visited.
         self.defaults = {name: (at := np.flatnonzero(lost), lost[at]) for name, lost in lost_shares.items()}
         self.claims: dict[Series, Floats] = defaultdict(lambda: np.zeros(layout.n))
-        self.borrowed: set[Series] = (
-            set()
-        )  # These share their array with a line, so they must be copied to be added to.
+        # These share their array with a line, so they must be copied to be added to.
+        self.borrowed: set[Series] = set()
         self.digests, self.digested = np.empty((len(market.rows), layout.length)), set[Series]()
         self.cessions: list[Floats] = []
         self.items: dict[Item, Floats] = defaultdict(lambda: np.zeros(layout.n))

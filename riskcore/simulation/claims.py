@@ -104,6 +104,12 @@ class ClaimSource:
     def _counts(self, factors: Floats, streams: Streams) -> Ints:
         return draws.poisson(streams.key("counts"), self.rate * factors)
 
+    def _beyond_table(self, survival: Floats, picks: np.ndarray) -> Floats:
+        """What is paid on claims that the quantile table lacks."""
+        paid = self.table.distribution.isf(survival)
+        pay(picks, self.terms, paid)
+        return paid
+
     def _add_short_years(self, programme: Programme, factors: Floats, streams: Streams, totals: Floats) -> None:
         key, counts = streams.key("amounts"), self._counts(factors, streams)
         book = self.cumulative, self.guide, self.terms, self.table.coefficients
@@ -112,8 +118,7 @@ class ClaimSource:
         if len(missed):
             missed = missed[np.argsort(missed[:, 0], kind="stable")]
             scenarios, picks = np.ascontiguousarray(missed[:, :2].T, dtype=np.int64)
-            paid = self.table.distribution.isf(missed[:, 2])
-            pay(picks.astype(np.uint32), self.terms, paid)
+            paid = self._beyond_table(missed[:, 2], picks.astype(np.uint32))
             programme.add_claims(scenarios, self.bands[picks], paid, totals)
 
     def _add_long_years(self, programme: Programme, factors: Floats, streams: Streams, totals: Floats) -> None:
@@ -127,9 +132,7 @@ class ClaimSource:
             )
             survival, paid = listed[:size].T.copy()
             if len(missing := np.flatnonzero(np.isnan(paid))):
-                paid[missing] = np.clip(
-                    self.table.distribution.isf(survival[missing]) * terms[2] - terms[3], 0, terms[4]
-                )
+                paid[missing] = self._beyond_table(survival[missing], np.zeros(len(missing), dtype=np.uint32))
                 np.add.at(totals[0], owners[missing], paid[missing])
             programme.add_to_layers(owners[:size], np.full(size, self.bands[0]), paid, totals)
 

@@ -16,7 +16,7 @@ from riskcore.simulation.quantile_table import standard_normal_table
 from riskcore.streams import Streams
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
-_STRETCH, _TERMS_A_PASS = 256, 5
+STRETCH, _TERMS_A_PASS = 256, 5
 _LARGE_MEAN = 30.0
 _BELOW_ONE = 1 - 2.0**-53
 
@@ -51,10 +51,12 @@ def uniforms(key: np.uint64, n: int) -> Floats:
 @kernel
 def log_uniforms(key: np.uint64, out: Floats) -> Floats:
     """The logarithms of `uniforms`, which are minus standard exponentials."""
-    for i in range(len(out)):
-        out[i] = unit(scenario_state(key, i))
-    for i in range(len(out)):
-        out[i] = log(out[i])
+    for start in range(0, len(out), 4 * STRETCH):
+        own = out[start : start + 4 * STRETCH]
+        for i in range(len(own)):
+            own[i] = unit(scenario_state(key, start + i))
+        for i in range(len(own)):
+            own[i] = log(own[i])
     return out
 
 
@@ -67,9 +69,10 @@ def descending_uniforms(key: np.uint64, n: int, stratified: bool = False) -> Flo
 
 @kernel
 def _tail_shares(gaps: Floats) -> Floats:
-    sums, total = np.empty(len(gaps) - 1), 0.0
+    """In the place of all gaps but the first."""
+    sums, total = gaps[1:], 0.0
     for i in range(len(sums) - 1, -1, -1):
-        total += gaps[np.uint64(i + 1)]
+        total += sums[np.uint64(i)]
         sums[np.uint64(i)] = total
     scale = 1 / (total + gaps[0])
     for i in range(len(sums)):
@@ -79,19 +82,27 @@ def _tail_shares(gaps: Floats) -> Floats:
 
 @kernel
 def poisson(key: np.uint64, means: Floats) -> Ints:
-    """A Poisson count for each mean: by inversion, or for large means by Hörmann's transformed rejection (1993)."""
-    counts, terms, lefts = np.zeros(len(means), dtype=np.int64), np.empty(_STRETCH), np.empty(_STRETCH)
-    for start in range(0, len(means), _STRETCH):
-        own, found, large = means[start : start + _STRETCH], counts[start : start + _STRETCH], 0
-        for i in range(len(own)):
-            lefts[i] = unit(scenario_state(key, start + i)) if own[i] < _LARGE_MEAN else 0.0
-            large += own[i] >= _LARGE_MEAN
-        if large < len(own):
-            _invert(own, terms, lefts, found)
-        for i in range(len(own) if large else 0):
-            if own[i] >= _LARGE_MEAN:
-                found[i] = transformed_rejection(scenario_state(key, start + i), own[i])
+    """A Poisson count for each scenario's mean."""
+    counts, states, room = np.empty(len(means), np.int64), np.empty(STRETCH, np.uint64), np.empty((2, STRETCH))
+    for start in range(0, len(means), STRETCH):
+        for i in range(STRETCH):
+            states[i] = scenario_state(key, start + i)
+        poisson_stretch(states, means[start : start + STRETCH], room, counts[start : start + STRETCH])
     return counts
+
+
+@kernel
+def poisson_stretch(states: np.ndarray, means: Floats, room: Floats, counts: Ints) -> None:
+    """By inversion, or for large means by Hörmann's transformed rejection (1993). `room` is two rows to work in."""
+    terms, lefts, large = room[0], room[1], 0
+    for i in range(len(means)):
+        lefts[i], counts[i] = unit(states[i]) if means[i] < _LARGE_MEAN else 0.0, 0
+        large += means[i] >= _LARGE_MEAN
+    if large < len(means):
+        _invert(means, terms, lefts, counts)
+    for i in range(len(means) if large else 0):
+        if means[i] >= _LARGE_MEAN:
+            counts[i] = _transformed_rejection(states[i], means[i])
 
 
 @kernel
@@ -118,7 +129,7 @@ def _invert(means: Floats, terms: Floats, lefts: Floats, counts: Ints) -> None:
 
 
 @kernel
-def transformed_rejection(state: np.uint64, mean: float) -> int:
+def _transformed_rejection(state: np.uint64, mean: float) -> int:
     b = 0.931 + 2.53 * math.sqrt(mean)
     a = -0.059 + 0.02483 * b
     while True:

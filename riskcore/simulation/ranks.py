@@ -13,13 +13,18 @@ def ascending(values: Floats) -> np.ndarray:
 
     Values that agree in all other bits, about ten digits, stay in their given order.
     """
-    mask = np.uint64((1 << len(values).bit_length()) - 1)
-    return _unpack(sorted_keys(_pack(values.view(np.int64), mask)), mask)
+    return _unpack(*_sorted(values))
 
 
 def reordering(order: np.ndarray, scores: Floats) -> np.ndarray:
     """Positions `p` such that `values[p]` has the ranks of `scores`, where `order` is `ascending(values)`."""
-    return _place(order, ascending(scores))
+    return _place(order, *_sorted(scores))
+
+
+def _sorted(values: Floats) -> tuple[np.ndarray, np.uint64]:
+    """The values with their positions in their last bits, and the mask of those bits."""
+    mask = np.uint64((1 << len(values).bit_length()) - 1)
+    return sorted_keys(_pack(values.view(np.int64), mask)), mask
 
 
 @kernel
@@ -39,13 +44,13 @@ def _unpack(packed: np.ndarray, mask: np.uint64) -> np.ndarray:
 
 
 @kernel
-def _place(order: np.ndarray, slots: np.ndarray) -> np.ndarray:
+def _place(order: np.ndarray, packed: np.ndarray, mask: np.uint64) -> np.ndarray:
     positions = np.empty(len(order), dtype=np.uint32)
     for group in range(len(order) // 4):
-        own, years = four(slots, group), four(order, group)
-        positions[own[0]], positions[own[1]], positions[own[2]], positions[own[3]] = years
+        (a, b, c, d), years = four(packed, group), four(order, group)
+        positions[a & mask], positions[b & mask], positions[c & mask], positions[d & mask] = years
     for i in range(len(order) // 4 * 4, len(order)):
-        positions[slots[i]] = order[i]
+        positions[packed[i] & mask] = order[i]
     return positions
 
 

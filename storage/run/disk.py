@@ -4,8 +4,10 @@ import errno
 import mmap
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from io import FileIO
 
 import numpy as np
@@ -34,13 +36,19 @@ def write(path: str, pieces: Sequence[memoryview], seen: Callable[[memoryview], 
                 file.write(chunk[written:])
 
 
-def _chunks(pieces: Sequence[memoryview]) -> Iterator[memoryview]:
-    """The pieces gathered, a part at a time, in one buffer. Huge pages cost less to hand to the disk."""
-    memory = mmap.mmap(-1, _CHUNK + _HUGE_PAGE, flags=mmap.MAP_PRIVATE)
+@lru_cache(maxsize=4)
+def _buffer(size: int, thread: int) -> memoryview:
+    """A thread's own, in huge pages, which cost less to hand to the disk."""
+    memory = mmap.mmap(-1, size + _HUGE_PAGE, flags=mmap.MAP_PRIVATE)
     with suppress(OSError):
         memory.madvise(mmap.MADV_HUGEPAGE)
     room = np.frombuffer(memory, np.uint8)
-    chunk, filled = room[-room.ctypes.data % _HUGE_PAGE :][:_CHUNK].data, 0
+    return room[-room.ctypes.data % _HUGE_PAGE :][:size].data
+
+
+def _chunks(pieces: Sequence[memoryview]) -> Iterator[memoryview]:
+    """The pieces gathered, a part at a time, in one buffer."""
+    chunk, filled = _buffer(_CHUNK, threading.get_ident()), 0
     for left in pieces:
         while left:
             taken = min(len(left), _CHUNK - filled)

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -98,6 +99,13 @@ class Files:
             with open(self.url(name), "rb") as file:
                 file.seek(start or 0)
                 return file.read(-1 if end is None else end - (start or 0))
+
+    def read_array(self, name: str) -> np.ndarray:
+        """The file's bytes. Kernels are compiled for arrays that can be written to, as this one can."""
+        if not self.local:
+            return np.frombuffer(self.read_bytes(name), np.uint8).copy()
+        with self._doing("read", name):
+            return np.fromfile(self.url(name), np.uint8)
 
     def checksum(self, name: str) -> str:
         """Of the file as it is now."""

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
-import numpy as np
-
 from storage.run.folder import RunFolder
 from storage.spill import taken_apart
 
@@ -33,11 +31,7 @@ class Parked:
 
     def load(self) -> Any:
         *starts, end = accumulate((size + -size % 8 for size in self.sizes), initial=0)
-        # Kernels are compiled for arrays that can be written to.
-        if self.folder.local:
-            data = np.fromfile(self.folder.url(self.name), np.uint8).data
-        else:
-            data = memoryview(bytearray(self.folder.read_bytes(self.name)))
+        data = self.folder.read_array(self.name).data
         if len(data) != end:
             raise OSError(f"{self.folder.url(self.name)} is cut short; repeat the command to write it again")
         buffers = (data[start : start + size] for start, size in zip(starts, self.sizes, strict=True))

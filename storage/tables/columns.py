@@ -7,16 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskcore.errors import InputError
-from riskcore.names import normal_name
 from storage.tables import values
 from storage.tables.checks import Allowed, column_faults
 from storage.tables.layouts import Column
 from storage.tables.plan import Part
 from storage.tables.values import Typed
-
-
-def stated_blanks(part: Part) -> set[str]:
-    return {normal_name(text).lower() for text in part.source.blanks}
 
 
 def typed_column(cells: pa.Array, column: Column, part: Part, allowed: Allowed, decimal: str | None) -> Typed:
@@ -25,7 +20,7 @@ def typed_column(cells: pa.Array, column: Column, part: Part, allowed: Allowed, 
     if column.kind == "id":
         return Typed(values.to_ids(cells))
     # NA may stand for "none", as for a limit, but never for a default such as a premium of 0.
-    blanks = stated_blanks(part) | (values.NOT_GIVEN if column.default is None else set())
+    blanks = part.source.stated_blanks | (values.NOT_GIVEN if column.default is None else set())
     if column.kind == "date":
         return values.to_dates(cells, part.date_order, blanks, part.source.epoch)
     # Accountants print zero as a dash. For a limit, or in a triangle, it may as well mean that there is none.

@@ -187,7 +187,7 @@ def _misfit(sheet: Sheet, place: int, column: Column, decimal: str | None, sourc
         if column.kind != "number":
             as_texts(cells)
             return None
-        typed = to_numbers(cells, decimal, column.ratio, {*NOT_GIVEN, *source.blanks})
+        typed = to_numbers(cells, decimal, column.ratio, {*NOT_GIVEN, *source.stated_blanks})
         bad, cause = misfits(typed, column)
         # A few may be totals, or slips.
         return cause if 2 * len(bad) >= len(cells) - typed.values.null_count + len(typed.bad) else None

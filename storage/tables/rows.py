@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from riskcore.names import normal_name
 from storage.tables import values
 from storage.tables.checks import Allowed, misfits, row_faults
-from storage.tables.columns import constant_column, in_model_units, stated_blanks, typed_column, with_percent_signs
+from storage.tables.columns import constant_column, in_model_units, typed_column, with_percent_signs
 from storage.tables.header_rows import header_key
 from storage.tables.headers import is_tolerated
 from storage.tables.layouts import Column, Kind
@@ -141,7 +141,7 @@ class PartRows:
     def _remark(self, column: Column, typed: Typed, known: Collection[str], phrase: str | None) -> None:
         """Warn of values that are allowed, but may be mistakes."""
         file, name = self.part.file, column.name.strip()
-        for word in sorted(typed.blanks_met - stated_blanks(self.part)) if not column.required else ():
+        for word in sorted(typed.blanks_met - self.part.source.stated_blanks) if not column.required else ():
             self.warnings.append(f"{file}: {word.upper()} in {name} is read as blank; list it under blanks to confirm")
         self.warnings += [f"{file}: {text!r} in {name} {remark}" for remark, text in typed.remarks.items()]
         if column.usual_maximum is not None:

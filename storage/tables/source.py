@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, StrictBool, field_validator, model_validator
 
 from riskcore.errors import InputError
+from riskcore.names import normal_name
 from storage.quarters import PLACEHOLDER, fill_path
 from storage.schema import Number, Section, Text, Whole, as_list
 from storage.tables.queries import check_address
@@ -47,6 +48,11 @@ class TableSource(Section):
     total_rows: Literal["skip", "keep"] = Field("skip", description="Whether rows that look like totals are left out")
 
     _valuation_date: date | None = PrivateAttr(None)
+
+    @property
+    def stated_blanks(self) -> set[str]:
+        """As cells are compared with them."""
+        return {normal_name(text).lower() for text in self.blanks}
 
     @property
     def valuation_date(self) -> date | None:

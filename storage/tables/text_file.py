@@ -290,7 +290,7 @@ def _cuts(piece: TextPiece, step: int) -> Iterator[int]:
             stream.seek(offset)
             data = stream.read(_WINDOW_BYTES)
             window = data.decode(codec, "replace")
-            if found := closing.search(window):
+            if found := closing.search(window) if '"' in window else None:
                 found = rest_of_row.match(window, found.end())
             elif '"' not in window.replace('""', ""):
                 found = re.search(newline, window)

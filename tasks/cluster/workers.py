@@ -1,5 +1,6 @@
 """Dask clusters: local worker processes on loopback, or a scheduler that someone else runs."""
 
+import gc
 import logging
 import os
 import socket
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
 from riskcore.errors import InputError
+from storage import heap
 from tasks.cluster.child_process import ChildProcess
 
 if TYPE_CHECKING:
@@ -25,11 +27,10 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-# Keep freed arrays in the heap. Handing them back to the system and faulting them in again took a fifth of a run.
 KEEP_MEMORY = {
     "MALLOC_ARENA_MAX": "1",
-    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
-    "MALLOC_TRIM_THRESHOLD_": str(512 * 2**20),
+    "MALLOC_MMAP_THRESHOLD_": str(heap.MMAP_BYTES),
+    "MALLOC_TRIM_THRESHOLD_": str(heap.TRIM_BYTES),
     "ARROW_DEFAULT_MEMORY_POOL": "system",
 }
 # As long as Dask itself gives a silent worker.
@@ -37,8 +38,12 @@ ANSWER_SECONDS = 300.0
 TLS_SETTINGS = "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, ...__TLS__CLIENT__CERT and ...__TLS__CLIENT__KEY"
 
 
-def one_thread() -> None:
-    """Call before NumPy is imported. A driver that does a small job by itself then adds up as a worker would."""
+def set_up_driver() -> None:
+    """Call before NumPy is imported."""
+    # Imports make many objects and no garbage. Collecting among them would take half a second.
+    gc.set_threshold(100_000)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # To look for them, it reads every installed package.
+    # A driver that does a small job by itself then adds up as a worker would.
     os.environ.update({name: "1" for name in ONE_THREAD if name.startswith(("OPENBLAS", "MKL", "VECLIB"))})
 
 

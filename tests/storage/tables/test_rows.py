@@ -98,6 +98,11 @@ def test_codes_for_blanks(read):
     assert table.warnings == ["t.csv: NA in limit is read as blank; list it under blanks to confirm"]
 
 
+def test_a_column_of_mostly_stated_blanks_is_still_read(read):
+    table = read("company,line,share\nA,x,SOLE\nA,x,SOLE\nA,x,0.4\n", blanks=["SOLE"])
+    assert (table.frame.share.tolist(), table.warnings) == ([1, 1, 0.4], [])
+
+
 def test_inline_rows(read, refusal):
     rows = loads("[{company: 007, capital: -1e3}, {company: 7, capital: 1.500, expense_ratio: 25%}]", "")
     frame = read(layout=COMPANIES, rows=rows).frame
