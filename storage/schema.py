@@ -53,7 +53,7 @@ Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 class Section(BaseModel):
     """A mapping in a user's file: frozen, and an unknown key is an error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
 def validate(model: type[Model], data: Any, place: str) -> Model:

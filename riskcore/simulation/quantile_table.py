@@ -7,6 +7,7 @@ within a relative 1e-6 of the true quantile everywhere. (Where values can be neg
 error is relative to the interquartile range.)
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -26,9 +27,8 @@ _ROWS = _PIECES + 2
 _BEFORE_FIRST = ((1023 - 1 - _OCTAVES) << _PIECE_BITS) - 1
 _BEYOND = np.int64(_BEFORE_FIRST << _SHIFT).view(np.float64)
 _WITHIN, _ONE = np.uint64((1 << _SHIFT) - 1), np.float64(1).view(np.uint64)
-_NODES = np.array([0.0, 0.25, 0.75, 1.0])
+_NODES = np.array([0.0, 0.25, 0.75])  # A piece's last node is the next one's first.
 _CHECKS = np.array([0.08, 0.5, 0.92])
-_OWN = [0, 1, 2, 4, 5, 6]  # A piece's last node is the next one's first.
 _TOLERANCE = 2e-7
 
 
@@ -42,17 +42,13 @@ class QuantileTable:
     def of(distribution: Distribution, upper_octaves: int = _OCTAVES) -> "QuantileTable":
         """Large claims are drawn from far out in the upper tail alone. Any other tail is reached only by chance."""
         edges = ((np.arange(_PIECES + 1) + _BEFORE_FIRST + 1) << _SHIFT).view(np.float64)
-        every = edges[:-1, None] + np.diff(edges)[:, None] * np.concatenate([_NODES, _CHECKS])
         signed = distribution.support[0] < 0
         floor = float(distribution.isf(0.25) - distribution.ppf(0.25)) if signed else 0.0
         coefficients = np.full((2, _ROWS, 4), np.nan)
-        halves = zip(coefficients, (distribution.isf, distribution.ppf), (upper_octaves, BY_CHANCE), strict=True)
-        for half, quantile, octaves in halves:
-            tails = every[-(octaves << _PIECE_BITS) :]
-            values = np.empty(tails.shape)
-            values[:, _OWN] = np.reshape(quantile(tails[:, _OWN].ravel()), (len(tails), -1))
-            values[:, 3] = np.append(values[1:, 0], quantile(edges[-1]))
-            half[-1 - len(tails) : -1] = _checked_cubics(values, floor)
+        upper, lower = (distribution.isf, distribution.sf), (distribution.ppf, distribution.cdf)
+        for half, functions, octaves in zip(coefficients, (upper, lower), (upper_octaves, BY_CHANCE), strict=True):
+            pieces = octaves << _PIECE_BITS
+            half[-1 - pieces : -1] = _checked_cubics(*functions, edges[-1 - pieces :], floor)
         return QuantileTable(distribution, coefficients.ravel())
 
     def isf(self, survival: Floats, out: Floats | None = None) -> Floats:
@@ -64,15 +60,28 @@ class QuantileTable:
         return values
 
 
-def _checked_cubics(values: Floats, floor: float) -> Floats:
-    """Per row, the cubic through the values at the nodes, or NaN where it misses those at the checks."""
+def _checked_cubics(quantile: Callable, tail: Callable, edges: Floats, floor: float) -> Floats:
+    """For each piece between two edges, the cubic through the quantiles at its nodes, or NaN where it misses.
+
+    The `tail` probability of the cubic's value costs far less than a quantile. It clears the pieces that are right with
+    much to spare, which are nearly all.
+    """
+    starts, widths = edges[:-1, None], np.diff(edges)[:, None]
+    nodes = quantile(np.append(starts + widths * _NODES, edges[-1]))
     with np.errstate(over="ignore", invalid="ignore"):
-        first, expected = values[:, :1], values[:, 4:]
         # Taken about the first value, so that an atom is reproduced to the bit.
-        weights = np.linalg.inv(np.vander(_NODES[1:], 4, increasing=True)[:, 1:])
-        cubics = np.hstack([first, ((values[:, None, 1:4] - first[:, None]) * weights).sum(axis=2)])
-        errors = np.abs(np.polynomial.polynomial.polyval(_CHECKS, cubics.T) - expected)
-        good = (errors <= _TOLERANCE * np.maximum(np.abs(expected), floor)).all(axis=1)
+        first = nodes[:-1:3, None]
+        rises = nodes[1:].reshape(-1, 3) - first
+        weights = np.linalg.inv(np.vander(np.append(_NODES[1:], 1.0), 4, increasing=True)[:, 1:])
+        cubics = np.hstack([first, (rises[:, None] * weights).sum(axis=2)])
+        values = np.polynomial.polynomial.polyval(_CHECKS, cubics.T)
+        chances = tail(values.ravel()).reshape(values.shape)
+        errors = np.abs(((chances - starts) / widths - _CHECKS) * rises[:, 2:])
+        allowed = np.where(np.isfinite(values), _TOLERANCE * np.maximum(np.abs(values), floor), np.nan)
+        good = (errors <= allowed / 100).all(axis=1)
+        if (doubted := ~good).any():
+            expected = quantile((starts + widths * _CHECKS)[doubted].ravel()).reshape(-1, len(_CHECKS))
+            good[doubted] = (np.abs(values[doubted] - expected) <= allowed[doubted]).all(axis=1)
     return np.where(good[:, None], cubics, np.nan)
 
 

@@ -43,6 +43,7 @@ def set_up_driver() -> None:
     # Imports make many objects and no garbage. Collecting among them would take half a second.
     gc.set_threshold(100_000)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # To look for them, it reads every installed package.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", KEEP_MEMORY["ARROW_DEFAULT_MEMORY_POOL"])
     # A driver that does a small job by itself then adds up as a worker would.
     os.environ.update({name: "1" for name in ONE_THREAD if name.startswith(("OPENBLAS", "MKL", "VECLIB"))})
 
