@@ -16,8 +16,8 @@ from riskcore.simulation.bands import pay, pick_bands
 from riskcore.simulation.draws import STEP, mix, scenario_state, unit
 from riskcore.simulation.quantile_table import look_up
 
-# Scenarios that go through their rounds together, in the processor's first cache.
-_BATCH = 512
+# Scenarios that go through their rounds together, in the processor's cache.
+_BATCH = 1024
 
 
 @kernel
