@@ -151,6 +151,12 @@ def _keep_above(values: Floats, floor: float, kept: Floats) -> int:
     return int(found)
 
 
+def sum_and_squares(values: Floats) -> Floats:
+    sums = np.empty(_MOMENTS)
+    _power_sums(plain(values), 0.0, sums)
+    return sums[1:3]
+
+
 @kernel
 def _power_sums(values: Floats, pivot: float, out: Floats) -> None:
     # Summing into many lanes lets the compiler use vector instructions without changing the order of the additions.

@@ -3,14 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, MutableMapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.portfolio.programme import Cession, CessionYear
-from riskcore.risk.digests import DigestLayout
+from riskcore.risk.digests import DigestLayout, sum_and_squares
 from riskcore.simulation import ranks
 from riskcore.simulation.factors import Factors
 from riskcore.simulation.lines import Line
@@ -111,9 +110,7 @@ def _sums(cession: Cession, outcome: CessionYear, collected: float) -> Floats:
     recovery, reinstatement = outcome
     limited = np.isfinite(cession.yearly_limit) and collected > 0
     exhausted = np.count_nonzero(recovery >= collected * cession.yearly_limit * (1 - 1e-12)) if limited else 0
-    with np.errstate(over="ignore"):
-        squares = np.square(recovery).sum()
-    return np.array([recovery.sum(), squares, 0.0 if reinstatement is None else reinstatement.sum(), exhausted])
+    return np.array([*sum_and_squares(recovery), 0.0 if reinstatement is None else reinstatement.sum(), exhausted])
 
 
 def link(
@@ -219,7 +216,10 @@ class _Ledger:
             for basis in BASES[:1] if self.market.is_covered(line, cell) else BASES:
                 self._keep_digest(Series(cell.company, line.name, basis), years.digests[cell.company, basis])
         if nets and Series(None, line.name, "net") in self.market.rows:
-            self.claims[Series(None, line.name, "net")] = ranks.reordered(reduce(np.add, nets), positions)
+            total = nets[0].copy()
+            for net in nets[1:]:
+                total += net
+            self.claims[Series(None, line.name, "net")] = self._ordered(total, positions)
 
     def _add_defaults(self, company: str, cession: Cession, recovery: Floats, positions: np.ndarray) -> None:
         for reinsurer, share in cession.reinsurers:

@@ -102,7 +102,7 @@ class ClaimSource:
                 programme.add_claims(*chunk, totals)
 
     def _counts(self, factors: Floats, streams: Streams) -> Ints:
-        return draws.poisson(streams.key("counts"), self.rate * factors)
+        return draws.poisson(streams.key("counts"), self.rate, factors)
 
     def _beyond_table(self, survival: Floats, picks: np.ndarray) -> Floats:
         """What is paid on claims that the quantile table lacks."""

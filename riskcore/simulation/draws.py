@@ -12,7 +12,7 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.elementary import exp, log
 from riskcore.kernels import kernel
-from riskcore.simulation.quantile_table import standard_normal_table
+from riskcore.simulation.quantile_table import QuantileTable, look_up, standard_normal_table
 from riskcore.streams import Streams
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -60,6 +60,29 @@ def log_uniforms(key: np.uint64, out: Floats) -> Floats:
     return out
 
 
+def sample(table: QuantileTable, key: np.uint64, n: int) -> Floats:
+    """`table.isf(uniforms(key, n))`, without an array of the uniforms."""
+    values, missing, chances = _look_up_uniforms(table.coefficients, key, n)
+    if missing:
+        values[np.isnan(values)] = table.distribution.isf(chances[:missing])
+    return values
+
+
+@kernel
+def _look_up_uniforms(coefficients: Floats, key: np.uint64, n: int) -> tuple[Floats, int, Floats]:
+    """With the number of values that the table lacks, and an array that begins with their uniforms."""
+    values, own, lacking, count = np.empty(n), np.empty(4 * STRETCH), np.empty(n), 0
+    for start in range(0, n, len(own)):
+        found = values[start : start + len(own)]
+        for i in range(len(found)):
+            own[i] = unit(scenario_state(key, start + i))
+        if look_up(coefficients, own[: len(found)], found):
+            for i in range(len(found)):
+                lacking[count] = own[i]
+                count += math.isnan(found[i])
+    return values, count, lacking
+
+
 def descending_uniforms(key: np.uint64, n: int, stratified: bool = False) -> Floats:
     """A sorted sample without sorting: partial sums of exponentials over their total, or one from each of n strata."""
     if stratified:
@@ -81,13 +104,15 @@ def _tail_shares(gaps: Floats) -> Floats:
 
 
 @kernel
-def poisson(key: np.uint64, means: Floats) -> Ints:
-    """A Poisson count for each scenario's mean."""
-    counts, states, room = np.empty(len(means), np.int64), np.empty(STRETCH, np.uint64), np.empty((2, STRETCH))
-    for start in range(0, len(means), STRETCH):
-        for i in range(STRETCH):
-            states[i] = scenario_state(key, start + i)
-        poisson_stretch(states, means[start : start + STRETCH], room, counts[start : start + STRETCH])
+def poisson(key: np.uint64, rate: float, factors: Floats) -> Ints:
+    """For each scenario, a Poisson count whose mean is the rate times its factor."""
+    counts = np.empty(len(factors), dtype=np.int64)
+    states, means, room = np.empty(STRETCH, dtype=np.uint64), np.empty(STRETCH), np.empty((2, STRETCH))
+    for start in range(0, len(factors), STRETCH):
+        own = factors[start : start + STRETCH]
+        for i in range(len(own)):
+            states[i], means[i] = scenario_state(key, start + i), rate * own[i]
+        poisson_stretch(states, means[: len(own)], room, counts[start : start + STRETCH])
     return counts
 
 
@@ -148,7 +173,7 @@ def _transformed_rejection(state: np.uint64, mean: float) -> int:
 
 def gamma(streams: Streams, shapes: Floats) -> Floats:
     """A gamma variable of scale 1 for each shape, by Marsaglia and Tsang's method (2000)."""
-    normals = standard_normal_table().isf(uniforms(streams.key("normal"), len(shapes)))
+    normals = sample(standard_normal_table(), streams.key("normal"), len(shapes))
     out = np.empty(len(shapes))
     key = streams.key("accept")
     _first_gamma_try(key, shapes, normals, out)

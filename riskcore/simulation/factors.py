@@ -45,7 +45,7 @@ class Factors:
 
     def normal(self, *name: str) -> Floats:
         """The standard normal factor of this name: the same for every line that asks."""
-        return standard_normal_table().isf(draws.uniforms(self.streams.key("factor", *name), self.n))
+        return draws.sample(standard_normal_table(), self.streams.key("factor", *name), self.n)
 
     def company(self, company: str, line: str) -> Floats:
         """A company's own standard normal variation in a line; two of its lines have the `company_correlation`."""

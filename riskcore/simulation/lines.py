@@ -45,4 +45,4 @@ def gamma_factors(cv: float, n: int, streams: Streams, stratified: bool = False)
         return np.ones(n)
     if stratified:
         return streams.generator("strata").permutation(table.isf(draws.descending_uniforms(streams.key(), n, True)))
-    return table.isf(draws.uniforms(streams.key(), n))
+    return draws.sample(table, streams.key(), n)

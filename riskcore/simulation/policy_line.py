@@ -90,7 +90,10 @@ class PolicyLine(Line):
         market = gamma_factors(self.market_cv, n, streams.under("market"), stratified)
         for cell in self.outline.cells:
             own = streams.under("company", cell.company)
-            yield market * gamma_factors(self.company_cv, n, own.under("factor")) if self.company_cv else market, own
+            if self.company_cv:
+                factors = gamma_factors(self.company_cv, n, own.under("factor"))
+                factors *= market
+            yield factors if self.company_cv else market, own
 
     def totals(self, n: int, streams: Streams, stratified: bool = False) -> Iterator[Floats]:
         for cell, (factors, own) in zip(self.cells, self.factors(n, streams, stratified), strict=True):

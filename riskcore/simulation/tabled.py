@@ -49,10 +49,10 @@ class TabledClaims:
         counts[1:], costs[1:] = rates.cumsum(), (rates * sizes).cumsum()
         stratum = counts[-1] / _AMOUNTS
         so_far = np.interp(stratum * np.arange(_AMOUNTS + 1), counts, costs)
-        return cls(counts[-1], (so_far[1:] - so_far[:-1]) / stratum)
+        return cls(float(counts[-1]), (so_far[1:] - so_far[:-1]) / stratum)
 
     def add_to(self, programme: Programme, factors: Floats, streams: Streams, totals: Floats) -> None:
-        counts = draws.poisson(streams.key("tabled counts"), self.rate * factors)
+        counts = draws.poisson(streams.key("tabled counts"), self.rate, factors)
         _add_amounts(streams.key("tabled amounts"), counts, self.amounts, totals[0])
 
 

@@ -39,7 +39,7 @@ def test_stratified_uniforms_fill_every_stratum():
 
 @pytest.mark.parametrize("mean", [0.01, 0.7, 3, 9, 29.9, 30, 200, 1e6])
 def test_poisson_counts(mean):
-    counts, law = draws.poisson(STREAMS.key("poisson"), np.full(N, float(mean))), stats.poisson(mean)
+    counts, law = draws.poisson(STREAMS.key("poisson"), float(mean), np.ones(N)), stats.poisson(mean)
     edges = np.unique(law.ppf([1e-4, 1e-3, *np.linspace(0.01, 0.99, 30), 0.999, 0.9999]))
     expected = np.diff([0, *law.cdf(edges), 1]) * N
     observed = np.bincount(np.searchsorted(edges, counts), minlength=len(expected))
@@ -47,9 +47,9 @@ def test_poisson_counts(mean):
 
 
 def test_a_higher_mean_keeps_each_scenarios_claims():
-    low, high = (draws.poisson(STREAMS.key(), np.full(N, mean)) for mean in (3.0, 3.9))
+    low, high = (draws.poisson(STREAMS.key(), mean, np.ones(N)) for mean in (3.0, 3.9))
     assert (high >= low).all()
-    assert not draws.poisson(STREAMS.key(), np.zeros(100)).any()
+    assert not draws.poisson(STREAMS.key(), 1.0, np.zeros(100)).any()
 
 
 @pytest.mark.parametrize("shape", [0.05, 0.9, 1, 2.5, 40, 1e7])

@@ -82,7 +82,7 @@ def test_a_claim_is_drawn_from_its_scenario_and_its_number_alone(shares):
     source = claims.ClaimSource(table, 1000.0, np.arange(len(shares)), cumulative, np.zeros(8, dtype=np.uint32), terms)
     chunks = [[column.copy() for column in chunk] for chunk in source.draw(factors, streams)]
     scenarios, bands, paid = map(np.concatenate, zip(*chunks, strict=True))
-    counts = draws.poisson(streams.key("counts"), 1000 * factors)
+    counts = draws.poisson(streams.key("counts"), 1000.0, factors)
 
     def uniforms(key):
         states = [np.uint64(draws.scenario_state(key, scenario)) for scenario in range(len(counts))]
@@ -147,9 +147,9 @@ def test_a_poisson_count_is_the_quantile_of_its_scenarios_uniform():
     key, means = np.uint64(8), np.random.default_rng(7).choice([0, 1e-9, 0.3, 4, 17, 29.99, 30, 500], 3001)
     small = means < 30
     expected = stats.poisson.ppf(draws.uniforms(key, len(means))[small], means[small])
-    assert np.array_equal(draws.poisson(key, means)[small], expected)
+    assert np.array_equal(draws.poisson(key, 1.0, means)[small], expected)
     assert np.array_equal(
-        draws.poisson(key, means)[means == 500], draws.poisson(key, np.full(3001, 500.0))[means == 500]
+        draws.poisson(key, 1.0, means)[means == 500], draws.poisson(key, 1.0, np.full(3001, 500.0))[means == 500]
     )
 
 
@@ -159,3 +159,11 @@ def test_a_quantitys_estimates_do_not_depend_on_those_merged_with_it(count):
     blocks = [np.array([one.digest(draw(generator, one.n)) for draw in list(SAMPLES.values())[:4]]) for one in layouts]
     alone = [estimates(layouts, [block[row] for block in blocks]) for row in range(4)]
     assert estimates_by_row(layouts, blocks) == alone
+
+
+@pytest.mark.parametrize("n", [0, 5, 3001])
+def test_a_sample_is_the_table_at_the_uniforms_even_where_it_has_gaps(n):
+    steps = from_spec({"family": "empirical", "values": np.random.default_rng(1).lognormal(size=50).tolist()})
+    table, key = QuantileTable.of(steps), np.uint64(7)
+    assert np.isnan(table.coefficients).any()
+    assert np.array_equal(draws.sample(table, key, n), table.isf(draws.uniforms(key, n)))
