@@ -19,6 +19,8 @@ from riskcore.simulation.split import Claims, split
 from riskcore.simulation.tabled import tabled_split
 from riskcore.streams import Streams
 
+MANY_BANDS = 500
+
 
 @dataclass(frozen=True, eq=False)
 class PolicyCell:
@@ -64,7 +66,8 @@ class PolicyLine(Line):
         cells, outlines, line_mean, own_variance, event_loss = [], [], 0.0, 0.0, 0.0
         for company, (cover, programme) in sorted(books.items()):
             table = tables[cover.severity]
-            if len(books) > MANY_COMPANIES and not exact and (found := tabled_split(cover, programme, table)):
+            costly = len(books) > MANY_COMPANIES or len(cover.claims) > MANY_BANDS
+            if costly and not exact and (found := tabled_split(cover, programme, table)):
                 cell, mean, variance = PolicyCell(programme, found.large, found.small), found.mean, found.variance
             else:
                 cell = PolicyCell.of(cover, programme, table, exact=exact)

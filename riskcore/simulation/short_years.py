@@ -31,7 +31,7 @@ def add_up(
     order, picks = np.empty(_BATCH, dtype=np.uint32), np.zeros(_BATCH, dtype=np.uint32)
     states, band_states = np.empty(_BATCH, dtype=np.uint64), np.empty(_BATCH, dtype=np.uint64)
     chances, survival, paid = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
-    sums, missed, misses = np.empty((len(totals), _BATCH)), np.empty((16, 3)), 0
+    sums, missed, misses = np.empty((len(totals), _BATCH)), np.empty((_BATCH, 3)), 0
     struck = _with_claims(counts)
     for start in range(0, len(struck), _BATCH):
         sizes = _most_first(counts, struck[start : start + _BATCH], order)
@@ -48,10 +48,10 @@ def add_up(
                     chances[i] = unit(mix(band_states[i] + step))
             pick_bands(chances[:size], cumulative, guide, terms, picks, survival)
             if look_up(coefficients, survival[:size], paid[:size]):
+                if misses + size > len(missed):
+                    missed = np.concatenate((missed, missed))
                 for i in range(size):
                     if math.isnan(paid[i]):
-                        if misses == len(missed):
-                            missed = np.concatenate((missed, missed))
                         missed[misses, 0], missed[misses, 1] = order[i], picks[i]
                         missed[misses, 2], paid[i], misses = survival[i], 0.0, misses + 1
             pay(picks, terms, paid[:size])

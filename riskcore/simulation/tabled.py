@@ -1,7 +1,7 @@
-"""The split into large and small claims, made cheaply enough for a line of hundreds of companies.
+"""The split into large and small claims, made cheaply enough for hundreds of companies or thousands of bands.
 
-Most of its cells have too few claims for a gamma, and a band for nearly every policy. So a cell's claims are first
-summed up, on one ladder of amounts, into a yearly count and a mean between each two rungs. All else is read off that.
+A cell's claims are first summed up, on one ladder of amounts, into a yearly count and a mean between each two rungs.
+All else is read off that.
 
 Only the largest claims keep their own policy's terms. Any others that no gamma stands for are still drawn one by one,
 but from a table of 1,024 equally likely amounts, each the mean of its stratum. That keeps the count's distribution and
@@ -29,6 +29,7 @@ from riskcore.streams import Streams
 _BITS = 10
 _AMOUNTS = 1 << _BITS
 _ODD = np.tri(6, k=-1)  # Row k has k ones.
+_STRETCH = 512
 _RUNGS_AN_OCTAVE = 16
 # The claims a year that keep their own policy's terms, besides any that reach a layer.
 _LARGE_CLAIMS = 0.25
@@ -58,19 +59,31 @@ class TabledClaims:
 
 @kernel
 def _add_amounts(key: np.uint64, counts: Ints, amounts: Floats, total: Floats) -> None:
-    """A draw's bits pick six amounts. First come each year's odd claims, and then its whole sixes."""
-    for i in range(len(counts)):
-        a, b, c, d, e, _ = _six(amounts, mix(scenario_state(key, i)))
-        odd = _ODD[np.uint64(counts[i]) % np.uint64(6)]
-        total[i] += (a * odd[0] + b * odd[1]) + (c * odd[2] + d * odd[3]) + e * odd[4]
-    for i in range(len(counts)):
-        if counts[i] >= 6:
-            state, year = scenario_state(key, i), 0.0
-            for _ in range(np.uint64(counts[i]) // np.uint64(6)):
-                state += STEP
-                a, b, c, d, e, f = _six(amounts, mix(state))
-                year += (a + b) + (c + d) + (e + f)
-            total[i] += year
+    """A draw's bits pick six amounts. First come each year's odd claims, and then rounds of six for the years that have
+    more, since the end of each year's own loop would be mispredicted.
+    """
+    states, bits = np.empty(_STRETCH, dtype=np.uint64), np.empty(_STRETCH, dtype=np.uint64)
+    sixes, unfinished = np.empty(_STRETCH, dtype=np.uint32), np.empty(_STRETCH, dtype=np.uint32)
+    for start in range(0, len(counts), _STRETCH):
+        own, sums, left = counts[start : start + _STRETCH], total[start : start + _STRETCH], np.uint64(0)
+        for i in range(len(own)):
+            states[i] = scenario_state(key, start + i)
+            bits[i], sixes[i] = mix(states[i]), np.uint32(own[i]) // np.uint32(6)
+        for i in range(len(own)):
+            a, b, c, d, e, _ = _six(amounts, bits[i])
+            odd = np.uint64(own[i] - 6 * sixes[i])
+            sums[i] += (a * _ODD[odd, 0] + b * _ODD[odd, 1]) + (c * _ODD[odd, 2] + d * _ODD[odd, 3]) + e * _ODD[odd, 4]
+            unfinished[left] = i
+            left += np.uint64(sixes[i] > 0)
+        turn = np.uint64(0)
+        while left:
+            size, left, turn = left, np.uint64(0), turn + np.uint64(1)
+            for place in range(size):
+                year = unfinished[place]
+                a, b, c, d, e, f = _six(amounts, mix(states[year] + turn * STEP))
+                sums[year] += (a + b) + (c + d) + (e + f)
+                unfinished[left] = year
+                left += np.uint64(sixes[year] > turn)
 
 
 @kernel
@@ -121,9 +134,11 @@ def tabled_split(cover: Cover, programme: Programme, quantiles: QuantileTable) -
             continue
         tabled = TabledClaims.of(sizes[start:stop], rates[start:stop])
         lost = moments[2] - tabled.rate * np.square(tabled.amounts).mean()
+        small.append(tabled)
+        if by_gamma and not start:
+            small[-1] = gamma = split.SmallClaims(0, *split.gamma_terms(*moments), np.ones(1), tabled)
+            lost *= gamma.least_factor  # Only years with fewer claims than that draw from the table.
         if lost > _MOST_VARIANCE_LOST * (moments[2] + above[stop] * rungs[stop] ** 2):
             return None
-        in_one_draw = by_gamma and not start
-        small.append(split.SmallClaims(0, *split.gamma_terms(*moments), np.ones(1), tabled) if in_one_draw else tabled)
     variance = cover.yearly_cumulants()[1].sum() if cover.unlimited_claims else sums[2, -1]
     return Split(large, tuple(small), float(mean), float(variance))
