@@ -9,12 +9,6 @@ from typing import IO, Any, NamedTuple
 IN_MEMORY = 256 * 2**20
 
 
-def taken_apart(value: Any) -> tuple[bytes, list[memoryview]]:
-    """The value's pickle without its arrays, and the bytes of those, uncopied."""
-    found: list[pickle.PickleBuffer] = []
-    return pickle.dumps(value, protocol=5, buffer_callback=found.append), [buffer.raw() for buffer in found]
-
-
 class _Item(NamedTuple):
     pickled: bytes
     buffers: list[memoryview] | None
@@ -32,7 +26,9 @@ class SpillStore(MutableMapping[Hashable, Any], ExitStack):
         self._file: IO[bytes] | None = None
 
     def __setitem__(self, key: Hashable, value: Any) -> None:
-        pickled, buffers = taken_apart(value)
+        found: list[pickle.PickleBuffer] = []
+        pickled = pickle.dumps(value, protocol=5, buffer_callback=found.append)
+        buffers = [buffer.raw() for buffer in found]
         sizes = [len(buffer) for buffer in buffers]
         if sum(sizes) <= self._room:
             self._room -= sum(sizes)

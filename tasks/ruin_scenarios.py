@@ -53,8 +53,7 @@ def ruin_sums(
         line = joined(batches)[variant.lines[column]].whole()
         years = simulate_line(line, market, block, line.draw(factors))
         cells: dict[str | None, tuple[Floats, Floats]] = {
-            cell.company: (gross, gross if net is None else net)
-            for cell, gross, net in zip(outline.cells, years.gross, years.net, strict=True)
+            cell.company: (years.gross[k], years.net(k)) for k, cell in enumerate(outline.cells)
         }
         cells[None] = years.total, added(net for _, net in cells.values())
         positions, ascending = factors.positions(outline, years.total), np.sort(years.total)

@@ -143,7 +143,7 @@ def _still_fits(treaty: Treaty, case: Case, facts: Facts) -> bool:
     """Whether the business that the treaty names is still there, and of a kind that it can cover."""
     try:
         check_treaties([treaty], case.model.lines)
-        held = replace(case, model=case.model.model_copy(update={"reinsurance": [treaty]})).programmes()
+        held = replace(case, model=case.model.model_copy(update={"reinsurance": [treaty]})).programmes
     except InputError:
         return False
     return not isinstance(treaty, SurplusSpec) or all(facts[treaty.line][name].all_have_sum_insured for name, _ in held)

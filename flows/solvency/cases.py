@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -34,6 +35,7 @@ class Case:
     uncollected: float = 0.0
     sheet: SheetShock = field(default_factory=SheetShock)
 
+    @cached_property
     def programmes(self) -> Programmes:
         written: dict[str, list[str]] = {company: [] for company in self.book.companies["company"]}
         for line, company in zip(self.book.cells["line"], self.book.cells["company"], strict=True):
@@ -43,7 +45,7 @@ class Case:
 
     def recipes(self) -> dict[str, Recipe]:
         """By line, in order of name."""
-        held, found = self.programmes(), {}
+        held, found = self.programmes, {}
         for name, spec in sorted(self.model.lines.items()):
             cells, own = rows_of_line(self.book.cells, name), spec.own_table.name if spec.own_table else ""
             rows = rows_of_line(self.book.tables[own], at[own]) if own in (at := spec.reads(name)) else pd.DataFrame()
@@ -127,7 +129,7 @@ def _market(case: Case, summaries: Sequence[Summary]) -> Market:
         levels=settings.levels,
         covers={
             company: replace(company_programme(company, treaties, outlines), uncollected=case.uncollected)
-            for (company, line), treaties in case.programmes().items()
+            for (company, line), treaties in case.programmes.items()
             if line is None
         },
         stratified=stratified,

@@ -1,7 +1,7 @@
 """From a case's merged digests and tallies to its tables of claims and treaties."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -16,7 +16,8 @@ from riskcore.risk.heavy_tails import Corrections, corrections
 from riskcore.simulation.block import EXHAUSTED, RECOVERY, REINSTATEMENT
 from riskcore.simulation.market import BASES, Market, Series
 from storage.documents import Row
-from storage.run.outputs import tables_of
+from storage.run.outputs import table_from, tables_of
+from tasks.batches import joined
 from tasks.prepare import Rows
 from tasks.variant import Variant, YearEnd
 from tasks.year_end import Tally
@@ -101,11 +102,6 @@ def assemble(
 ) -> Results:
     market, losses = priced.variant.market, capital_results.losses_of(priced.end.accounts, digested, priced.fix)
     rows: dict[str, list[Row]] = {
-        "risk": [
-            {"scope": series.scope, **series._asdict(), **estimate._asdict()}
-            for series, estimates in priced.claims.items()
-            for estimate in estimates
-        ],
         "allocation": list(_allocation(market, tally, priced.fix)),
         "exceedance": [
             {"basis": basis, "value": value, "probability": count / market.scenarios}
@@ -122,7 +118,18 @@ def assemble(
     for table, found in (pair for own in of_lines for pair in own.items()):
         rows.setdefault(table, []).extend(found)
     warnings = checks.warnings(market, priced.case.model.simulation.all_levels, rows["checks"])
-    return Results(priced, tables_of(**rows), warnings)
+    tables = {"risk": _risk(priced.claims), **tables_of(**rows)}
+    if tally.ruin is not None:
+        tables["joint_defaults"] = ruin_results.joint_defaults(market, tally.ruin)
+    return Results(priced, tables, warnings)
+
+
+def _risk(claims: Mapping[Series, list[Estimate]]) -> pa.Table:
+    """By column, since a wide market has a hundred thousand rows."""
+    series = [one for one, estimates in claims.items() for _ in estimates]
+    columns = dict(zip(Series._fields, zip(*series, strict=True), strict=True))
+    columns |= zip(Estimate._fields, zip(*joined(claims.values()), strict=True), strict=True)
+    return table_from("risk", scope=[one.scope for one in series], **columns)
 
 
 def _allocation(market: Market, tally: Tally, fix: Corrections) -> Iterator[Row]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pyarrow as pa
 
 from flows.solvency.capital_results import Loss
 from riskcore.risk import capital
@@ -14,6 +15,7 @@ from riskcore.risk.measures import probability_bound
 from riskcore.risk.solvency import RuinTally
 from riskcore.simulation.market import BESIDE_LINES, Market, Series
 from storage.documents import Row
+from storage.run.outputs import table_from
 
 
 def ruin_rows(
@@ -80,7 +82,6 @@ def ruin_rows(
         "solvency": [_if_modelled(solvency[k]) for k in order],
         "ruin_by_year": by_year,
         "defaults": list(_defaults(tally, n)),
-        "joint_defaults": list(_joint_defaults(market, tally)),
         "guarantee_fund": [estimate._asdict() for estimate in fund],
     }
 
@@ -97,13 +98,14 @@ def _defaults(tally: RuinTally, n: int) -> Iterator[Row]:
         yield {"count": count, "probability": hits / n, "std_error": error, "upper_bound": bound}
 
 
-def _joint_defaults(market: Market, tally: RuinTally) -> Iterator[Row]:
+def joint_defaults(market: Market, tally: RuinTally) -> pa.Table:
     """Ordered pairs that failed together in some scenario."""
-    for one, other in np.argwhere(tally.together).tolist():
-        if one != other:
-            yield {
-                "company": market.companies[one],
-                "other_company": market.companies[other],
-                "probability": tally.together[one, other] / market.scenarios,
-                "conditional_probability": tally.together[one, other] / tally.ruined[one],
-            }
+    names = np.array(market.companies, dtype=object)
+    one, other = np.nonzero(tally.together * (1 - np.eye(len(names))))
+    return table_from(
+        "joint_defaults",
+        company=names[one],
+        other_company=names[other],
+        probability=tally.together[one, other] / market.scenarios,
+        conditional_probability=tally.together[one, other] / tally.ruined[one],
+    )

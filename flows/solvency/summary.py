@@ -17,12 +17,12 @@ MARKET = "whole market"
 
 def document(folder: RunFolder) -> dict[str, Any]:
     """What `--json` prints."""
-    manifest = folder.manifest()
+    manifest, risk = folder.manifest(), folder.read_table("risk.parquet")
     return {
         "run": folder.location,
         "title": manifest["title"],
         "scenarios": manifest["model"]["simulation"]["scenarios"],
-        "risk": [row for row in folder.rows("risk") if row["scope"] in ("industry", "line")],
+        "risk": risk.filter(risk["company"].is_null()).to_pylist(),
         "solvency": folder.rows("solvency"),
         "capital": folder.rows("capital") if folder.exists("capital.parquet") else [],
         "warnings": manifest["warnings"],

@@ -31,7 +31,7 @@ class Stresser:
 
     def __init__(self, run: ModelRun, base: Case) -> None:
         self.run, self.base = run, base
-        self._reinsured = {line for _, line in base.programmes()}  # None stands for a company-wide treaty.
+        self._reinsured = {line for _, line in base.programmes}  # None stands for a company-wide treaty.
         self.events = Events(run.job, base)
         self._portfolios: dict[Any, tuple[ProfileFile, dict[str, work.ChangedCell]]] = {}
         self._fitted: dict[str, dict[str, Any]] = {}

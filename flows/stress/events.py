@@ -40,7 +40,7 @@ class Events:
         self.job, self.base = job, base
         lines = base.model.lines.items()
         self._catastrophes = {name: line for name, line in lines if line.per_event}
-        held = base.programmes().items()
+        held = base.programmes.items()
         layered = {line for (_, line), treaties in held if any(isinstance(one, ExcessOfLoss) for one in treaties)}
         self._layered = [name for name in self._catastrophes if name in layered]
         self._exposures: dict[ProfileFile, work.Exposure] = {}

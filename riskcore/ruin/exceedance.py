@@ -21,6 +21,7 @@ _SHIFT = 52 - 9
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 24, 80
 # A ladder's range in octaves about the mean claim. Beyond it the excess mean is straight, or no capital reaches.
 _LADDER_BELOW, _LADDER_ABOVE = 9, 60
+_MANY_AMOUNTS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,33 +60,40 @@ def exceedance(cover: Cover, amounts: Floats) -> tuple[Floats, Floats]:
     """The yearly `sum of max(Y - amount, 0)` and count of `Y > amount`, in expectation. Amounts must ascend."""
     if not cover.claims.any() or not (chords := _chords(cover.severity)):
         return np.zeros(len(amounts)), np.zeros(len(amounts))
-    terms = cover.claims, cover.scale, cover.deductible, cover.cap
-    return _exceedance(chords.first, chords.lines, *terms, amounts, amounts.searchsorted(cover.cap))
+    terms, order = (cover.claims, cover.scale, cover.deductible, cover.cap), np.flatnonzero(cover.claims > 0)[::-1]
+    if len(amounts) > _MANY_AMOUNTS and cover.scale[0] == cover.scale[-1]:
+        order = order[cover.deductible[order].argsort(kind="stable")]
+    return _exceedance(chords.first, chords.lines, *terms, order.copy(), amounts, amounts.searchsorted(cover.cap))
 
 
 @kernel
 def _exceedance(
-    first: int, lines: Floats, claims: Floats, scale: Floats, deductible: Floats, cap: Floats, amounts: Floats,
-    below_cap: Ints,
+    first: int, lines: Floats, claims: Floats, scale: Floats, deductible: Floats, cap: Floats, order: Ints,
+    amounts: Floats, below_cap: Ints,
 ) -> tuple[Floats, Floats]:  # fmt: skip
+    """A band hands the lower amounts on to the next in `order`, if that differs only by a lower cap."""
     excess, count = np.zeros(len(amounts)), np.zeros(len(amounts))
     rows, heights, falls = np.empty(len(amounts), dtype=np.uint64), np.empty(len(amounts)), np.empty(len(amounts))
-    for band in range(len(claims)):
-        if not claims[band] > 0:
-            continue
-        per_unit, weight, start = 1 / scale[band], claims[band], deductible[band]
+    weight = uncovered = 0.0
+    for place, band in enumerate(order):
+        per_unit, start, following = 1 / scale[band], deductible[band], order[min(place + 1, len(order) - 1)]
         end = (start + cap[band]) * per_unit
         row = _row(end, first, len(lines))
-        uncovered = lines[row, 0] - lines[row, 1] * end if end < math.inf else 0.0
-        reached, money = below_cap[band], weight * scale[band]
+        weight += claims[band]
+        uncovered += claims[band] * (lines[row, 0] - lines[row, 1] * end) if end < math.inf else 0.0
+        alike = following != band and scale[following] == scale[band] and deductible[following] == start
+        hands_on = alike and cap[following] <= cap[band]
+        low, high, unit = np.uint64(below_cap[following] if hands_on else 0), np.uint64(below_cap[band]), scale[band]
         # In three passes, so that the first and the last run on vectors.
-        for i in range(reached):
+        for i in range(low, high):
             rows[i] = _row((start + amounts[i]) * per_unit, first, len(lines))
-        for i in range(reached):
+        for i in range(low, high):
             heights[i], falls[i] = lines[rows[i], 0], lines[rows[i], 1]
-        for i in range(reached):
-            excess[i] += money * (heights[i] - falls[i] * ((start + amounts[i]) * per_unit) - uncovered)
+        for i in range(low, high):
+            excess[i] += unit * (weight * (heights[i] - falls[i] * ((start + amounts[i]) * per_unit)) - uncovered)
             count[i] += weight * falls[i]
+        if not hands_on:
+            weight = uncovered = 0.0
     return excess, count
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Ints
 from riskcore.portfolio.programme import Cession, CessionYear
 from riskcore.risk.digests import DigestLayout, sum_and_squares
 from riskcore.simulation import ranks
@@ -20,23 +20,46 @@ from riskcore.simulation.outlines import LineOutline
 RECOVERY, RECOVERY_SQUARED, REINSTATEMENT, EXHAUSTED = range(4)
 
 
+class Ceded(NamedTuple):
+    """A cell's `net` claims in the years `at` which its treaties pay, or with None in all years."""
+
+    at: Ints | None
+    net: Floats
+
+    @classmethod
+    def of(cls, gross: Floats, net: Floats) -> "Ceded":
+        """Most years reach no layer, and a wide line would hold them all twice."""
+        differs = net != gross
+        if np.count_nonzero(differs) > len(net) // 8:
+            return cls(None, net)
+        return cls(at := differs.nonzero()[0], net[at])
+
+
 @dataclass(frozen=True, eq=False)
 class LineYears:
     """A line's years before any reordering, with a list entry for each cell. Stresses that spare the line share them.
 
-    A cell's `net` is None if it has no treaty. `reinstatements` holds (cell, cession of the line, multiple of premium).
+    `reinstatements` holds (cell, cession of the line, multiple of premium).
     `uncollected` holds, by company, the part of the net that reinsurers owe and fail to pay, and `owed` the
     recoveries (company, cession, amounts) that a named reinsurer could default on.
     """
 
     gross: list[Floats]
-    net: list[Floats | None]
+    ceded: list[Ceded]
     total: Floats
     digests: dict[tuple[str, str], Floats]
     cessions: list[Floats]
     reinstatements: list[tuple[int, int, Floats]]
     uncollected: dict[str, Floats] = field(default_factory=dict)
     owed: list[tuple[str, Cession, Floats]] = field(default_factory=list)
+
+    def net(self, cell: int) -> Floats:
+        at, values = self.ceded[cell]
+        if at is None:
+            return values
+        net = self.gross[cell].copy()
+        net[at] = values
+        return net
 
 
 class Item(NamedTuple):
@@ -74,7 +97,7 @@ def simulate_line(line: Line, market: Market, block: int, drawn: Iterable[Floats
         totals = _struck(line, cell.company, totals)
         net, outcomes = programme.apply(totals)
         years.gross.append(totals[0].copy() if len(totals) > 1 and len(cells) > 1 else totals[0])  # Frees the rest.
-        years.net.append(net if outcomes else None)
+        years.ceded.append(Ceded.of(totals[0], net) if outcomes and len(cells) > 1 else Ceded(None, net))
         if programme.uncollected and outcomes:
             years.uncollected[cell.company] = net - replace(programme, uncollected=0.0).apply(totals)[0]
         if len(cells) == 1:
@@ -170,9 +193,9 @@ class _Ledger:
 
     def _add_only_cell(self, line: LineOutline, years: LineYears, positions: np.ndarray) -> None:
         """The line's claims are the company's, so they are put in order once."""
-        company, sources, (net,) = line.cells[0].company, self.market.sources, years.net
+        company, sources = line.cells[0].company, self.market.sources
         gross = self._ordered(years.total, positions)
-        net = gross if net is None else self._ordered(net, positions)
+        net = self._ordered(years.net(0), positions) if line.cells[0].cessions else gross
         for basis, values in zip(BASES, (gross, net), strict=True):
             self.claims[sources[Series(None, line.name, basis)]] = values
             self._keep_digest(Series(company, line.name, basis), years.digests[company, basis])
@@ -197,29 +220,27 @@ class _Ledger:
 
     def _add_cells(self, line: LineOutline, years: LineYears, positions: np.ndarray) -> None:
         self.claims[Series(None, line.name, "gross")] = self._ordered(years.total, positions)
-        nets = []
-        for cell, gross, ceded_net in zip(line.cells, years.gross, years.net, strict=True):
-            net = gross if ceded_net is None else ceded_net
-            self._add_to_company(cell.company, "gross", gross, positions)
+        nets = np.zeros(self.layout.n) if Series(None, line.name, "net") in self.market.rows else None
+        for index, (cell, gross) in enumerate(zip(line.cells, years.gross, strict=True)):
+            company, net = cell.company, years.net(index)
+            self._add_to_company(company, "gross", gross, positions)
+            self._keep_digest(Series(company, line.name, "gross"), years.digests[company, "gross"])
             if self.market.is_covered(line, cell):
-                if (uncollected := years.uncollected.get(cell.company)) is not None:
+                if (uncollected := years.uncollected.get(company)) is not None:
                     # A stop-loss deducts other recoveries whether or not they are collected.
                     net = net - uncollected
-                    self.store[cell.company, line.name, "uncollected"] = ranks.reordered(uncollected, positions)
-                self.store[cell.company, line.name] = ranks.reordered(net, positions)
-                self.waiting[cell.company].append(line)
-            else:
-                self._add_to_company(cell.company, "net", net, positions)
-                nets.append(net)
-                if (part := self._part(cell.company, line)) is not None:
-                    self._add(net, positions, part)
-            for basis in BASES[:1] if self.market.is_covered(line, cell) else BASES:
-                self._keep_digest(Series(cell.company, line.name, basis), years.digests[cell.company, basis])
-        if nets and Series(None, line.name, "net") in self.market.rows:
-            total = nets[0].copy()
-            for net in nets[1:]:
-                total += net
-            self.claims[Series(None, line.name, "net")] = self._ordered(total, positions)
+                    self.store[company, line.name, "uncollected"] = ranks.reordered(uncollected, positions)
+                self.store[company, line.name] = ranks.reordered(net, positions)
+                self.waiting[company].append(line)
+                continue
+            self._add_to_company(company, "net", net, positions)
+            self._keep_digest(Series(company, line.name, "net"), years.digests[company, "net"])
+            if (part := self._part(company, line)) is not None:
+                self._add(net, positions, part)
+            if nets is not None:
+                nets += net
+        if nets is not None:
+            self.claims[Series(None, line.name, "net")] = self._ordered(nets, positions)
 
     def _add_defaults(self, company: str, cession: Cession, recovery: Floats, positions: np.ndarray) -> None:
         for reinsurer, share in cession.reinsurers:

@@ -148,10 +148,14 @@ class Market:
         invested = any(company in asset.values for asset in self.assets)
         return invested or any(cell.mean != 0 or cell.sd != 0 for _, cell in self._cells[company, None])
 
+    @cached_property
+    def _has_heavy_tail(self) -> bool:
+        return any(min(cell.finite_gross, cell.finite_net) < 2 for _, cell in self._cells[None, None])
+
     def finite_moments(self, series: Series, risk: str | None = None) -> int:
         """How many of mean and variance exist for the series, or for its lines of one kind of risk."""
         least = 2
-        for line, cell in self._cells[series.company, series.line]:
+        for line, cell in self._cells[series.company, series.line] if self._has_heavy_tail else ():
             finite = cell.finite_gross if series.basis == "gross" else cell.finite_net
             if series.basis == "net" and self.is_covered(line, cell):
                 finite = self.covers[cell.company].finite_moments(finite)[0]

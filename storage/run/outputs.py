@@ -103,12 +103,18 @@ def schema_of(table: str) -> pa.Schema:
 
 
 def table_of(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
-    """A key that a row lacks, or a NaN, is null. A key that is no column is a fault in the program."""
-    rows, schema = list(rows), schema_of(table)
-    if unknown := set().union(*rows) - set(schema.names):
+    """A key that a row lacks is null."""
+    rows = list(rows)
+    names = set(schema_of(table).names).union(*rows)
+    return table_from(table, **{name: [row.get(name) for row in rows] for name in names})
+
+
+def table_from(table: str, /, **columns: Any) -> pa.Table:
+    """From all its columns, in which a NaN is null. A name that is no column is a fault in the program."""
+    schema = schema_of(table)
+    if unknown := columns.keys() - set(schema.names):
         raise KeyError(f"the table '{table}' has no column {', '.join(sorted(unknown))}")
-    columns = [pa.array([row.get(field.name) for row in rows], field.type, from_pandas=True) for field in schema]
-    return pa.Table.from_arrays(columns, schema=schema)
+    return pa.table([pa.array(columns[field.name], field.type, from_pandas=True) for field in schema], schema=schema)
 
 
 def tables_of(**rows: Iterable[Mapping[str, Any]]) -> dict[str, pa.Table]:

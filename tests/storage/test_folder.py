@@ -300,6 +300,7 @@ def test_a_parked_value_comes_back_whole_or_not_at_all(tmp_path):
     folder, value = RunFolder(tmp_path), {"odd": np.arange(3, dtype=np.uint32), "none": np.empty(0), "text": "x"}
     assert Parked.if_large(value, folder, "work/a") is None
     value["large"] = np.random.default_rng(1).random((2**10, 2**10))
+    value |= {"strided": value["large"].T[::100], "last": np.empty((0, 3))}
     parked = pickle.loads(pickle.dumps(Parked.if_large(value, folder, "work/a")))
     found = parked.load()
     assert len(parked.pickled) < 1000 and found["large"].flags.aligned and found["large"].flags.writeable
