@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from riskcore.ruin import adjust
 from riskcore.ruin.book import QUICK, NetBook
@@ -27,9 +28,10 @@ def line_books(recipe: Recipe, incomes: Mapping[str, float], per_octave: int = Q
 
 
 def cell_rows(lines: Sequence[Books], capitals: Mapping[str, float], unpriced: Sequence[Cell]) -> list[Row]:
+    # Of a copy, or each book would keep the tables that were made of it.
     return [
         {"scope": "company_line", "company": company, "line": line}
-        | _figures(book, capitals[company], priced=(company, line) not in unpriced)
+        | _figures(replace(book), capitals[company], priced=(company, line) not in unpriced)
         for books in lines
         for (company, line), book in books.items()
     ]
