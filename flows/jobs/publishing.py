@@ -37,5 +37,5 @@ def publish(job: Job, folder: RunFolder, tables: Mapping[str, pa.Table], manifes
             folder.write_table(f"{name}.parquet", table)
 
     job.stage("publish", write)
-    job.stage("report", write_report, folder, {**manifest, **job.provenance()})
+    job.stage("report", write_report, folder, {**manifest, **job.provenance(), "fingerprint": folder.claimed_for})
     folder.finish({**manifest, **job.provenance()})

@@ -23,6 +23,8 @@ MOST_SINGLY_A_YEAR = 1e8
 # Measured on the benchmarks: CPU seconds a scenario for each of these.
 _A_CELL, _A_LINE, _A_COMPANY, _A_CLAIM = 35e-9, 30e-9, 25e-9, 5e-9
 _IDLE_WORKER, _A_BAND = 300 * 2**20, 150
+# Bytes for a row of `events`: on every worker, and on the one that sorts the rows or draws up the curves.
+_AN_EVENT_ROW, _A_SORTED_ROW = 60, 180
 
 Pricing = Literal["stated", "formula", "drawn twice", "second pass"]
 
@@ -35,6 +37,16 @@ class Cost:
     claims_singly: float
     singly_a_year: float
     blocks: int
+    event_rows: int = 0
+
+    @property
+    def busiest_bytes(self) -> float:
+        """What the worker with the largest task needs."""
+        return max(self.worker_bytes, sorting_bytes(self.event_rows))
+
+
+def sorting_bytes(event_rows: int) -> float:
+    return _IDLE_WORKER + _A_SORTED_ROW * event_rows
 
 
 def cpu_seconds(prepared: Prepared) -> float:
@@ -47,16 +59,20 @@ def cpu_seconds(prepared: Prepared) -> float:
 def estimate(prepared: Prepared) -> Cost:
     markets = [variant.market for variant in prepared.variants]
     singly = [cell.singly for summary in prepared.summaries for cell in summary.outline.cells]
+    events = prepared.cases[0].book.tables.get("events")
+    rows = 0 if events is None else int(events["events"].sum())
     return Cost(
         cpu_seconds=cpu_seconds(prepared),
         worker_bytes=_IDLE_WORKER
         + _band_bytes(prepared)
+        + _AN_EVENT_ROW * rows
         + max(map(_block_bytes, markets))
         + IN_MEMORY * (len(markets) > 1),
         disk_bytes=sum(map(_disk_bytes, prepared.variants)),
         claims_singly=max(market.scenarios for market in markets) * sum(singly),
         singly_a_year=max(singly),
         blocks=max(len(market.sizes) for market in markets),
+        event_rows=rows,
     )
 
 
@@ -136,7 +152,7 @@ def refuse_beyond_limits(job: Job, prepared: Prepared, where: Where, folder: Run
     refuse_too_many_claims(needs)
     refuse_too_large(needs, where, folder)
     job.expect(needs.cpu_seconds)
-    job.require_memory(needs.worker_bytes)
+    job.require_memory(needs.busiest_bytes)
 
 
 def refuse_too_many_claims(cost: Cost) -> None:

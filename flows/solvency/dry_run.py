@@ -67,7 +67,7 @@ def check_model(path: str | Path, options: RunOptions) -> dict[str, Any]:
             ],
             "workers": workers,
             "seconds": needs.cpu_seconds / workers,
-            "memory_bytes_per_worker": round(needs.worker_bytes),
+            "memory_bytes_per_worker": round(needs.busiest_bytes),
             "disk_bytes": round(needs.disk_bytes),
             "accumulations": largest_accumulations(run.job, case.book),
             "tables_read": run.inputs.tables_read,

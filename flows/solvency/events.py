@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow as pa
 
 from flows.jobs.job import Job
+from flows.solvency.cost import sorting_bytes
 from flows.solvency.inputs import Inputs
 from riskcore.errors import InputError, located
 from storage import tables
@@ -32,6 +33,7 @@ def ingest(job: Job, inputs: Inputs, model: Model, folder: RunFolder) -> tuple[p
         for part, hashed, name in zip(parts, inputs.large_hashes["events"], names, strict=True)
     ]
     summary = _merged(parts, joined(job.gather(job.batches(read_events, calls), "Reading events")))
+    job.require_memory(sorting_bytes(summary.rows))
     level = model.simulation.all_levels[-1]
     with located(inputs.file.name):
         index, warnings = job.call("Sorting events", build_tables, folder, names, summary, years, level)

@@ -36,6 +36,11 @@ class RunFolder(Files):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_lock": None}
 
+    @property
+    def claimed_for(self) -> str | None:
+        """The fingerprint of the run that is being written."""
+        return self._claim["fingerprint"] if self._claim else None
+
     def rows(self, table: str) -> list[Row]:
         """The rows of the table of that name, such as `solvency`."""
         return self.read_table(f"{table}.parquet").to_pylist()

@@ -114,6 +114,8 @@ def _years(rows: EventRows, stated: Mapping[str, int | None], warnings: list[str
 
 def _distinct(*columns: np.ndarray) -> tuple[Ints, Ints]:
     """A row for each distinct set of values, in order of the last column first; and each row's place among those."""
+    # Each column costs a sort, and a time is often blank throughout.
+    columns = columns[:1] + tuple(column for column in columns[1:] if np.ptp(column))
     order = np.lexsort(columns)
     new = np.zeros(len(order), dtype=bool)
     new[:1] = True

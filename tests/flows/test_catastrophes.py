@@ -10,6 +10,7 @@ from flows.calculators.retention_search import Request, run_retention
 from flows.compare.flow import compare_runs
 from flows.jobs.job import Where
 from flows.solvency.dry_run import check_model
+from flows.solvency.flow import run_aggregation
 from flows.solvency.run import RunOptions
 from flows.stress.flow import run_stress
 from riskcore.errors import InputError
@@ -48,6 +49,29 @@ def test_one_event_ruins_two_companies_at_once(run, row):
     assert all(check["passed"] for check in run.rows("checks"))
     worst = run.rows("ruinous_events")[0]
     assert (worst["event"], worst["ruined"], worst["deficit"], worst["companies"]) == ("north", 2, 120 + 70, "a, b")
+
+
+def test_the_memory_that_check_reports_grows_with_the_table(write_model):
+    def needs(rows):
+        table = "event,company,rate,loss\n" + "".join(f"{k},a,1e-6,{k + 1}\n" for k in range(rows))
+        path = write_model(model(EVENTS, tables={"events": "events.csv"}), {"events.csv": table})
+        return check_model(path, RunOptions())["memory_bytes_per_worker"]
+
+    # At the least, a worker holds each row's key, rate, place and loss.
+    assert needs(100_010) - needs(10) >= 100_000 * 4 * 8
+
+
+def test_the_report_names_the_run_as_its_manifest_does(run):
+    assert run.manifest()["fingerprint"][:16].encode() in run.read_bytes("report.html")
+
+
+def test_aggregate_warns_that_other_copulas_part_the_lines_of_one_peril(solve):
+    events = [{"line": line, "peril": "quake", "event": 1, "rate": 0.1, "company": "a", "loss": 5} for line in "xy"]
+    lines = {line: {"catastrophe": {}} for line in "xy"}
+    folder = solve(
+        {"simulation": {"scenarios": 20_000}, "tables": {"events": events}, "lines": lines}, flow=run_aggregation
+    )
+    assert any("one event strikes x, y together" in warning for warning in folder.manifest()["warnings"])
 
 
 def test_the_curves_are_in_tables_and_report(run, row):

@@ -93,6 +93,17 @@ def test_workers_that_the_user_chose_get_even_a_small_job(run):
     assert run(body) != [os.getpid()]
 
 
+def test_work_for_idle_time_gives_way_to_other_tasks():
+    def body(job):
+        busy = job.submit(time.sleep, 1)
+        patient = job.meanwhile(lambda: [job.submit(time.time) for _ in range(3)])
+        time.sleep(0.2)  # By itself, Dask would now favour the tasks that came first.
+        return job.gather([busy, job.submit(time.time_ns), *patient()], "working")[1:]
+
+    urgent, *patient = launch("test", "A test", body, Where(workers=1, prefect=False))
+    assert urgent / 1e9 < min(patient)
+
+
 def test_a_warning_is_said_and_kept_once(run, capsys):
     def body(job):
         job.warn("[red]thin[/red] tail")

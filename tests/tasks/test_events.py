@@ -96,6 +96,26 @@ def test_a_melt_is_read_by_its_sampled_moments(read):
     assert read(text.format("nan"), table={"constants": {"company": "a", "rate": 0.01}})[0].outline == line.outline
 
 
+def test_an_mplt_is_years_whose_losses_have_their_sampled_moments(read):
+    header = SPLT.replace("SampleId,Loss,ImpactedExposure", "SampleType,ChanceOfLoss,MeanLoss,SDLoss,MaxLoss")
+    rows = [
+        (1, 7, 1, 30, 0),
+        (1, 7, 2, 40, 20),
+        (1, 8, 1, 100, 0),
+        (1, 8, 2, 100, 0),
+        (3, 7, 1, 30, 0),
+        (3, 7, 2, 40, 20),
+    ]
+    line, _ = read(
+        header + "".join(f"{p},0.25,{e},{p},1,1,0,0,1,{kind},0.9,{x},{sd},100\n" for p, e, kind, x, sd in rows)
+    )
+    mean, variance = (140 + 40) / 4, (140**2 + 40**2 + 2 * 20**2) / 4 - 45**2
+    assert (line.outline.mean, line.outline.sd**2) == pytest.approx((mean, variance))
+    (drawn,) = years(line, 40_000)
+    assert np.mean(drawn == 0) == 0.5
+    assert drawn.mean() == pytest.approx(mean, abs=4 * np.sqrt(2 * 20**2 / 4 / len(drawn)))
+
+
 @pytest.mark.parametrize("header", ["id,rate,mean,sdevi,sdevc,exp", "EVENTID,RATE,PERSPVALUE,STDDEVI,STDDEVC,EXPVALUE"])
 def test_the_rms_layouts_two_sds_add_up(read, header):
     line, _ = read(f"{header}\n1,0.01,500,300,200,9000\n")
