@@ -19,7 +19,7 @@ from riskcore.simulation.split import Claims, split
 from riskcore.simulation.tabled import tabled_split
 from riskcore.streams import Streams
 
-MANY_BANDS = 500
+MANY_BANDS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +63,11 @@ class PolicyLine(Line):
         """`books` holds each company's cover and programme, and `events` the totals to add to its every scenario."""
         tables = {severity: QuantileTable.of(severity) for severity in {cover.severity for cover, _ in books.values()}}
         both_factors = (1 + market_cv**2) * (1 + company_cv**2) - 1
+        large = len(books) > MANY_COMPANIES or sum(len(cover.claims) for cover, _ in books.values()) > MANY_BANDS
         cells, outlines, line_mean, own_variance, event_loss = [], [], 0.0, 0.0, 0.0
         for company, (cover, programme) in sorted(books.items()):
             table = tables[cover.severity]
-            costly = len(books) > MANY_COMPANIES or len(cover.claims) > MANY_BANDS
-            if costly and not exact and (found := tabled_split(cover, programme, table)):
+            if large and not exact and (found := tabled_split(cover, programme, table)):
                 cell, mean, variance = PolicyCell(programme, found.large, found.small), found.mean, found.variance
             else:
                 cell = PolicyCell.of(cover, programme, table, exact=exact)

@@ -1,4 +1,4 @@
-"""The split into large and small claims, made cheaply enough for hundreds of companies or thousands of bands.
+"""The split into large and small claims, made cheaply for a line of very many companies or bands.
 
 A cell's claims are first summed up, on one ladder of amounts, into a yearly count and a mean between each two rungs.
 All else is read off that.

@@ -13,7 +13,7 @@ from riskcore.portfolio.profiles import Profile
 from riskcore.portfolio.programme import Programme
 from riskcore.portfolio.treaties import ExcessOfLoss, Layer, QuotaShare, StopLoss, Surplus, check_order
 from riskcore.simulation.lines import gamma_factors
-from riskcore.simulation.policy_line import PolicyCell, PolicyLine
+from riskcore.simulation.policy_line import MANY_BANDS, PolicyCell, PolicyLine
 from riskcore.simulation.quantile_table import QuantileTable
 from riskcore.simulation.tabled import TabledClaims, tabled_split
 from riskcore.streams import Streams
@@ -247,6 +247,18 @@ def test_a_cell_of_a_wide_line_follows_the_fft_and_keeps_its_moments(severity, c
     x = layer.retention + (np.arange(20_000) + 0.5) * layer.limit / 20_000
     expected = cover.claims.sum() * survival(x).mean() * layer.limit
     assert ceded.mean() == pytest.approx(expected, abs=4.5 * ceded.std() / math.sqrt(n))
+
+
+def test_a_line_of_very_many_bands_is_tabled_and_agrees_with_exact():
+    sizes, n = np.random.default_rng(1).lognormal(4, 1, MANY_BANDS + 1), 100_000
+    book = Profile.of_policies(sum_insured=sizes, deductible=1.0, frequency=200 / len(sizes), premium=1.0)
+    layer = ExcessOfLoss(name="xl", layers=(Layer(retention=150, limit=100),))
+    books = {"a": (Cover.of(book, SHARE, per_sum_insured=True), Programme.of([layer], book["premium"]))}
+    auto, exact = (PolicyLine.of("x", books, market_cv=0.2, exact=one) for one in (False, True))
+    assert [type(part).__name__ for part in auto.cells[0].small] == ["SmallClaims", "TabledClaims"]
+    assert (auto.outline.mean, auto.outline.sd) == pytest.approx((exact.outline.mean, exact.outline.sd), rel=1e-4)
+    (one,), (other,) = auto.totals(n, Streams(1)), exact.totals(n, Streams(2))
+    assert all(stats.ks_2samp(*rows).pvalue > 1e-3 for rows in zip(one, other, strict=True))
 
 
 def test_no_table_stands_in_where_it_would_be_wrong():
