@@ -14,6 +14,7 @@ import numpy as np
 import workloads
 from timing import draw_seconds, measure, table, time_command, time_riskagg
 
+ROUNDS = 3
 STANDARD_ERRORS = 5
 STAGES = ("calibrate", "ingest", "profile", "prepare", "simulate", "measure", "ruin", "report")
 RISKAGG = Path(sys.executable).with_name("riskagg")
@@ -41,26 +42,32 @@ def markets(scratch: Path) -> None:
         "C 400": workloads.workload_c(scratch / "C 400", companies=400, scenarios=100_000),
         "D": workloads.workload_d(scratch / "D"),
     }
-    rows = []
-    for name, model in models.items():
-        path, draw = workloads.write(model, scratch / name), draw_seconds()
-        if name == "D":
-            time_riskagg(path, "--no-prefect", "--scenarios", 2000)  # Compiles its kernels.
-        out = path.with_name("run")
-        run = time_command([RISKAGG, "run", path, "--out", out, "--workers", 2, "--no-prefect"])
-        stages = json.loads((out / "manifest.json").read_text())["timings"]
-        shutil.rmtree(out)
-        rows.append(
-            {
-                "workload": name,
-                "wall s": f"{run.wall:.1f}",
-                "draws": f"{run.wall / draw:.2g}",
-                "GB": f"{run.memory / 1e9:.2f}",
-                "largest process GB": f"{run.largest / 1e9:.2f}",
-            }
-            | {stage: f"{stages[stage]['cpu_seconds']:.1f}" if stage in stages else "" for stage in STAGES}
-        )
-    table(rows)
+    paths = {name: workloads.write(model, scratch / name) for name, model in models.items()}
+    for name in ("C", "D"):
+        time_riskagg(paths[name], "--no-prefect", "--scenarios", 2000)  # Compiles the kernels.
+    # A machine's speed drifts, so the markets take turns and each figure is a median.
+    turns = [{name: whole_command(path) for name, path in paths.items()} for _ in range(ROUNDS)]
+    table(
+        {"workload": name} | {key: f"{median(turn[name][key] for turn in turns):.3g}" for key in turns[0][name]}
+        for name in paths
+    )
+    for name in ("C", "D"):
+        print(f"{name} in each round, in 1e9 draws:", *(f"{turn[name]['draws'] / 1e9:.2f}" for turn in turns))
+    for key in ("wall s", "largest process GB"):
+        print(f"C 400 against C in each round, {key}:", *(f"{t['C 400'][key] / t['C'][key]:.2f}" for t in turns))
+
+
+def whole_command(path: Path) -> dict[str, float]:
+    out, before = path.with_name("run"), draw_seconds()
+    run = time_command([RISKAGG, "run", path, "--out", out, "--workers", 2, "--no-prefect"])
+    stages = json.loads((out / "manifest.json").read_text())["timings"]
+    shutil.rmtree(out)
+    return {
+        "wall s": run.wall,
+        "draws": run.wall / ((before + draw_seconds()) / 2),
+        "GB": run.memory / 1e9,
+        "largest process GB": run.largest / 1e9,
+    } | {stage: stages.get(stage, {}).get("wall_seconds", 0.0) for stage in STAGES}
 
 
 def starter(scratch: Path) -> None:
@@ -73,7 +80,7 @@ def starter(scratch: Path) -> None:
         "--help": lambda: time_command([RISKAGG, "--help"], watched=False),
     }
     # The first turn compiles, and makes Prefect's database.
-    _, *turns = ([command().wall for command in commands.values()] for _ in range(6))
+    _, *turns = ([command().wall for command in commands.values()] for _ in range(10))
     walls = dict(zip(commands, map(median, zip(*turns, strict=True)), strict=True))
     first = [RISKAGG, "run", model, "--out", scratch / "first", "--no-prefect"]
     walls["first run"] = time_command(first, watched=False, NUMBA_CACHE_DIR=str(scratch / "cache")).wall

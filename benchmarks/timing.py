@@ -54,7 +54,7 @@ class Measured:
 def draw_seconds() -> float:
     """The yardstick: NumPy's time for one standard normal."""
     generator, out, times = np.random.Generator(np.random.SFC64()), np.empty(2**16), []
-    for _ in range(200):
+    for _ in range(1500):
         start = time.perf_counter()
         generator.standard_normal(out=out)
         times.append(time.perf_counter() - start)
