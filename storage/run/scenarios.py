@@ -88,7 +88,7 @@ class _Cutter:
 def write_part(folder: RunFolder, name: str, first: int, claims: Mapping[Series, Floats]) -> None:
     """`first` is the number of the block's first scenario, counting from 0."""
     columns = {column_name(series): values for series, values in claims.items()}
-    write_columns(folder, name, {"scenario": first + np.arange(len(columns["industry:gross"])), **columns})
+    write_columns(folder, name, {"scenario": np.arange(first, first + len(columns["industry:gross"])), **columns})
 
 
 def read_part(folder: RunFolder, name: str, wanted: Iterable[Series]) -> dict[Series, Floats]:
