@@ -39,7 +39,7 @@ def contests(scratch: Path) -> dict[str, tuple[workloads.Model, Peer]]:
         "A lean": (workloads.workload_a(keep_scenarios=False), a),
         "B": (workloads.workload_b(), b),
         "B auto": (workloads.workload_b(10**6, "auto"), b),
-        "E": (workloads.workload_e(scratch / "E"), Peer("prospicio", "e", 10**6, (scratch / "E/events.csv",))),
+        "E": (workloads.workload_e(scratch / "E"), Peer("prospicio", "e", 5_000_000, (scratch / "E/events.csv",))),
         "F": (workloads.workload_f(scratch / "F"), Peer("prospicio", "f", 500_000, (scratch / "F/triangle.csv",))),
     }
 
@@ -74,7 +74,7 @@ def main() -> None:
                 if len(theirs[peer]) == turn:
                     theirs[peer].append(time_peer(python, *peer[:3], *peer.tables))
                 path = workloads.write(model, Path(scratch, name))
-                ours[name] += warm_runs(path, [RunOptions()] * 3)
+                ours[name] += warm_runs(path, [RunOptions()] * 5)
                 walls[name].append(added_wall(path, model["simulation"]["scenarios"]))
     rows, runs = [], {name: sorted(own, key=lambda run: run.cpu)[len(own) // 2] for name, own in ours.items()}
     for name, (model, peer) in found.items():

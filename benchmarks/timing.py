@@ -1,6 +1,5 @@
 """Measuring a run: CPU time over all its processes, wall time and peak memory."""
 
-import gc
 import json
 import os
 import shutil
@@ -19,7 +18,7 @@ import psutil
 
 from flows.jobs.job import Where
 from flows.solvency.flow import RunOptions, run_solvency
-from tasks.cluster.workers import ONE_THREAD, LocalWorkers
+from tasks.cluster.workers import ONE_THREAD, LocalWorkers, set_up_driver
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,7 @@ def _cpu_seconds(processes: Iterable[psutil.Process]) -> float:
 
 def warm_runs(model: Path, runs: Iterable[RunOptions], warm_up: int = 70_000, workers: int = 2) -> list[Measured]:
     """Whole runs in warm processes. As in the command, a small job leaves the workers idle."""
-    gc.set_threshold(100_000)  # As in the command.
+    set_up_driver()
     out, measured = model.with_name("run"), []
     with LocalWorkers(workers) as pool:
         client, driver = pool.client(), psutil.Process()

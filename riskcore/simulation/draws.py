@@ -19,6 +19,7 @@ STEP = np.uint64(0x9E3779B97F4A7C15)
 STRETCH, _TERMS_A_PASS = 256, 5
 _LARGE_MEAN = 30.0
 _BELOW_ONE = 1 - 2.0**-53
+_LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(512)])
 
 
 @kernel
@@ -167,7 +168,8 @@ def _transformed_rejection(state: np.uint64, mean: float) -> int:
         if count < 0 or (margin < 0.013 and v > margin):
             continue
         height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
-        if math.log(height) <= count * math.log(mean) - mean - math.lgamma(count + 1):
+        log_factorial = _LOG_FACTORIALS[int(count)] if count < len(_LOG_FACTORIALS) else math.lgamma(count + 1)
+        if math.log(height) <= count * math.log(mean) - mean - log_factorial:
             return int(count)
 
 

@@ -54,7 +54,7 @@ def read_events(
         for column, base in _CLOCK.items():
             time = time * base + rows.numbers(column, 0.0)
         kept["time"] = time
-    folder.write_table(name, pa.table(kept), compression="none")
+    folder.write_table(name, pa.table(kept), compression="none", use_dictionary=False, write_statistics=False)
     return rows.report()
 
 
