@@ -7,7 +7,7 @@ from dataclasses import replace
 from riskcore.ruin import adjust
 from riskcore.ruin.book import QUICK, NetBook
 from riskcore.ruin.ultimate import Effort, ultimate_ruin
-from storage.documents import Row
+from storage.documents import Row, grouped
 from tasks.batches import joined
 from tasks.lines.policy import policy_cells
 from tasks.prepare import Recipe
@@ -41,11 +41,8 @@ def pooled_rows(
     capitals: Mapping[str | None, float], unpriced: Sequence[Cell], batches: Sequence[Sequence[Books]]
 ) -> list[Row]:
     """For each of these companies, all its policy lines as one stream of claims. None stands for the market."""
-    rows, own = [], dict[str | None, list[NetBook]]()
-    for line in joined(batches):
-        for (company, _), book in line.items():
-            own.setdefault(None, []).append(book)
-            own.setdefault(company, []).append(book)
+    cells = (cell for line in joined(batches) for cell in line.items())
+    rows, own = [], grouped((name, book) for (company, _), book in cells for name in (None, company))
     for name, capital in capitals.items():
         priced = not any(name in (None, company) for company, _ in unpriced)
         scope = "industry" if name is None else "company"
