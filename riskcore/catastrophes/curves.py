@@ -1,6 +1,7 @@
 """Exceedance curves: quantiles of a year's largest occurrence (OEP), and of the sum of its occurrences (AEP).
 
-Under an event loss table the year's largest occurrence is at most x with probability
+The definitions are those of Homer and Li (2017). Under an event loss table the year's largest occurrence is at
+most x with probability
 
     exp(-sum of the rates of the events that cost more than x)
 

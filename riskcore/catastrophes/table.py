@@ -1,4 +1,4 @@
-"""A catastrophe model's loss table, and the moments of a year's loss under it.
+"""A catastrophe model's loss table, and the moments of a year's loss under it (Homer and Li 2017).
 
 In an event loss table each event occurs a Poisson number of times a year. If event e has rate r and an occurrence
 costs m on average with variance v, the year's loss has

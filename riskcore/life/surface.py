@@ -1,4 +1,4 @@
-"""A company's position as a function of the state, fitted by least squares and quick to evaluate.
+"""A company's position as a function of the state, fitted by least squares (see `one_year`) and quick to evaluate.
 
 The state (log growth u, short rate r) is normal, and its parts can be almost collinear. So the surface is laid over a
 box in u and v = r - shear x u. It is a cubic spline in u, where the first year's bonus leaves kinks, times a Chebyshev

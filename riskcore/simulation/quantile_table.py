@@ -1,5 +1,7 @@
 """A distribution's quantile function as a table, for drawing at a few nanoseconds a value.
 
+This is numerical inversion by cubic pieces, after Hörmann and Leydold (2003).
+
 The table is indexed by the floating-point bits of the probability in the nearer tail, so every halving of it gets 128
 cubic pieces. Each piece is checked when the table is built. One that holds a jump or a kink, or that misses the true
 quantile by a relative 2e-7, is left out; there and beyond the last knot the distribution itself is asked. So a value is
