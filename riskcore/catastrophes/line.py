@@ -19,7 +19,7 @@ from riskcore.simulation.outlines import CellOutline, LineOutline
 from riskcore.streams import Streams
 
 # Few enough occurrences at a time to stay in the processor's cache.
-AT_ONCE = 262_144
+AT_ONCE = 131_072
 
 
 def claim_totals(programme: Programme, amounts: Floats) -> Floats:

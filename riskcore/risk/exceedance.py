@@ -3,7 +3,6 @@
 import numpy as np
 
 from riskcore.arrays import Floats, Ints, plain
-from riskcore.fours import four, left_over
 from riskcore.kernels import kernel
 
 _SLOTS = 8192
@@ -23,28 +22,34 @@ def count_above(values: Floats, amounts: Floats) -> Ints:
 
 @kernel
 def _by_interval(values: Floats, tops: Floats) -> Ints:
-    """The count in each interval (top before, top]. A grid tells where to start looking, and few must look further."""
+    """The count in each interval (top before, top]. Values are counted by their slots in a grid, and only the few that
+    share a slot with a top are compared with it.
+    """
     starts, counts = np.zeros(_SLOTS + 1, dtype=np.uint32), np.zeros(len(tops), dtype=np.int64)
     slots = np.empty(max(len(tops), _STRETCH), dtype=np.uint32)
     _find_slots(tops[:-1], tops, slots)
+    has_top, by_slot = np.zeros(_SLOTS, dtype=np.uint8), np.zeros(_SLOTS, dtype=np.uint32)
     for slot in slots[: len(tops) - 1]:
         starts[slot + 1] += 1
+        has_top[slot] = 1
     for slot in range(_SLOTS):
         starts[slot + 1] += starts[slot]
+    close = np.empty(_STRETCH + 1, dtype=np.uint32)
     for start in range(0, len(values), _STRETCH):
-        stretch = values[start : start + _STRETCH]
+        stretch, found = values[start : start + _STRETCH], np.uint64(0)
         _find_slots(stretch, tops, slots)
         for i in range(len(stretch)):
+            slot = slots[i]
+            by_slot[slot], close[found] = by_slot[slot] + np.uint32(1), i
+            found += np.uint64(has_top[slot])
+        for i in close[:found]:
             at = np.uint64(starts[slots[i]])
             at += np.uint64(stretch[i] > tops[at])
             while stretch[i] > tops[at]:
                 at += np.uint64(1)
-            slots[i] = at
-        for group in range(len(stretch) // 4):
-            for at in four(slots, group):
-                counts[at] += 1
-        for at in left_over(slots[: len(stretch)]):
             counts[at] += 1
+    for slot in range(_SLOTS):
+        counts[starts[slot]] += 0 if has_top[slot] else by_slot[slot]
     return counts
 
 

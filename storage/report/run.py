@@ -17,6 +17,8 @@ from storage.report.figures import combined
 from storage.run.folder import RunFolder
 from storage.run.series import earlier_quarters, quarter_of
 
+_FEW_ROWS = 500
+
 
 def is_modelled(row: Row) -> bool:
     """Whether a row of `solvency` rests on any risk. Older runs wrote zeros for a company that had none."""
@@ -40,6 +42,10 @@ class ReportedRun:
     def table_names(self) -> list[str]:
         return self.folder.table_names()
 
+    @cached_property
+    def _rows(self) -> dict[str, list[Row]]:
+        return {}
+
     def has(self, name: str) -> bool:
         """Whether the table is there and has a row."""
         return name in self.table_names and len(self.table(name)) > 0
@@ -54,6 +60,10 @@ class ReportedRun:
         if not self.has(name):
             return []
         table = self.table(name)
+        if len(table) <= _FEW_ROWS:  # A filter in Arrow costs as much as looking through them all.
+            if name not in self._rows:
+                self._rows[name] = table.to_pylist()
+            return [dict(row) for row in self._rows[name] if values.items() <= row.items()]
         for key, value in values.items():
             # A column of nulls alone has no type, and can be compared with nothing.
             if value is not None and table[key].null_count == len(table):

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -17,24 +18,22 @@ def write_arrays(folder: RunFolder, name: str, arrays: Mapping[str, Floats]) -> 
     folder.write_bytes(name, [len(head).to_bytes(8, "little"), head, *values])
 
 
-def _places(folder: RunFolder, name: str) -> dict[str, tuple[int, int, list[int]]]:
+def _places(read: Callable[[int, int], bytes]) -> dict[str, tuple[int, int, list[int]]]:
     """Each array's first byte, the one after its last, and its shape."""
-    start = 8 + int.from_bytes(folder.read_bytes(name, 0, 8), "little")
-    shapes = json.loads(folder.read_bytes(name, 8, start))
+    start = 8 + int.from_bytes(read(0, 8), "little")
+    shapes = json.loads(read(8, start))
     return {key: (start, start := start + 8 * math.prod(shape), shape) for key, shape in shapes}
 
 
 def read_arrays(folder: RunFolder, name: str) -> dict[str, Floats]:
     data = memoryview(folder.read_bytes(name))
-    return {
-        key: np.frombuffer(data[start:stop]).reshape(shape)
-        for key, (start, stop, shape) in _places(folder, name).items()
-    }
+    places = _places(lambda start, stop: bytes(data[start:stop]))
+    return {key: np.frombuffer(data[start:stop]).reshape(shape) for key, (start, stop, shape) in places.items()}
 
 
 def is_whole(folder: RunFolder, name: str) -> bool:
     try:
-        end = max(stop for _, stop, _ in _places(folder, name).values())
+        end = max(stop for _, stop, _ in _places(partial(folder.read_bytes, name)).values())
         return len(folder.read_bytes(name, end - 1, end)) == 1
     except (OSError, ValueError):
         return False

@@ -29,7 +29,7 @@ def write_events(folder: RunFolder, stem: str, table: LossTable, names: pa.Table
     for field, name in enumerate(_AMOUNTS[: 3 if table.is_uncertain else 1], 1):
         columns[name] = np.concatenate([losses[field] for losses in holders])
     first, second = file_names(stem)
-    folder.write_table(first, names, use_dictionary=["peril", "rate"])
+    folder.write_table(first, names, use_dictionary=["peril"] if table.starts is None else ["peril", "rate"])
     folder.write_table(second, pa.table({k: column_of(v) for k, v in columns.items()}), use_dictionary=False)
 
     index = []

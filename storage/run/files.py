@@ -180,7 +180,7 @@ class Files:
                     disk.sync(partial)
             self._admit(name, hashed.hexdigest)
             with self._doing("write", name):
-                os.replace(partial, self._in_a_folder(name))
+                self._in_a_folder(name, lambda path: os.replace(partial, path))
                 if synced:
                     disk.sync(os.path.dirname(self.url(name)))
         except BaseException:
@@ -188,16 +188,18 @@ class Files:
                 os.unlink(partial)
             raise
 
-    def _in_a_folder(self, name: str) -> str:
-        """The local path of a file, whose folder is made if need be."""
-        if not os.path.isdir(parent := os.path.dirname(path := self.url(name))):
-            os.makedirs(parent, exist_ok=True)
-        return path
+    def _in_a_folder(self, name: str, put: Callable[[str], object]) -> None:
+        """Call `put` with the local path of a file, whose folder is made if need be."""
+        try:
+            put(path := self.url(name))
+        except FileNotFoundError:
+            os.makedirs(os.path.dirname(path), exist_ok=True)
+            put(path)
 
     def _touch(self, name: str) -> None:
         with self._doing("write", name):
             if self.local:
-                os.close(os.open(self._in_a_folder(name), os.O_CREAT | os.O_WRONLY, 0o666))
+                self._in_a_folder(name, lambda path: os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o666)))
             else:
                 self._fs.pipe_file(self._path(name), b"")
 
